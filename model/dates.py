@@ -1,0 +1,172 @@
+"""Calendars, day counts, schedules and IMM dates: the only module that uses QuantLib.
+
+Nothing here reads or sets QuantLib's global evaluation date, so any number of threads may work on
+different days at once. In arrays, a date is its `date.toordinal()`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cache, lru_cache
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import QuantLib as ql
+
+from model.arrays import Floats, Ints
+from model.errors import InputError, suggestion
+from model.periods import Period
+
+DAYS_A_YEAR = 365.0
+"""Model time is ACT/365F."""
+
+CALENDARS: dict[str, Callable[[], Any]] = {
+    "TARGET": ql.TARGET,
+    "US-SOFR": lambda: ql.UnitedStates(ql.UnitedStates.SOFR),
+    "US-FED": lambda: ql.UnitedStates(ql.UnitedStates.FederalReserve),
+    "UK": lambda: ql.UnitedKingdom(ql.UnitedKingdom.Settlement),
+    "AUSTRALIA": ql.Australia,
+    "CANADA": ql.Canada,
+    "DENMARK": ql.Denmark,
+    "JAPAN": ql.Japan,
+    "NEW-ZEALAND": ql.NewZealand,
+    "NORWAY": ql.Norway,
+    "SWEDEN": ql.Sweden,
+    "SWITZERLAND": ql.Switzerland,
+    "WEEKENDS": ql.WeekendsOnly,
+}
+DAY_COUNTS: dict[str, Any] = {
+    "ACT/360": ql.Actual360(),
+    "ACT/365F": ql.Actual365Fixed(),
+    "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
+    "30E/360": ql.Thirty360(ql.Thirty360.European),
+}
+_ACTUAL_DAYS = {"ACT/360": 360.0, "ACT/365F": 365.0}
+_SERIAL_OFFSET = date(1899, 12, 30).toordinal()
+_FIRST, _LAST = date(1950, 1, 1), date(2199, 1, 1)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Leg:
+    """The accrual periods of a swap leg."""
+
+    starts: Ints
+    ends: Ints
+    payments: Ints
+    accruals: Floats
+
+
+@cache
+def _calendar(name: str) -> Any:
+    if name not in CALENDARS:
+        raise InputError(f"The calendar {name!r} is not known. {suggestion(name, CALENDARS)}")
+    return CALENDARS[name]()
+
+
+def _to_ql(day: date) -> Any:
+    if not _FIRST <= day < _LAST:
+        raise InputError(f"{day} is outside the years {_FIRST.year} to {_LAST.year - 1}. Check the date.")
+    return ql.Date(day.toordinal() - _SERIAL_OFFSET)
+
+
+def _from_ql(day: Any) -> date:
+    return date.fromordinal(day.serialNumber() + _SERIAL_OFFSET)
+
+
+def is_business_day(calendar: str, day: date) -> bool:
+    return bool(_calendar(calendar).isBusinessDay(_to_ql(day)))
+
+
+def business_days(calendar: str, first: date, last: date) -> list[date]:
+    """The business days from `first` to `last`, both included."""
+    days = (first + timedelta(offset) for offset in range((last - first).days + 1))
+    return [day for day in days if is_business_day(calendar, day)]
+
+
+@lru_cache(maxsize=4096)
+def add_business_days(calendar: str, day: date, count: int) -> date:
+    """The `count`-th business day after `day` (before it, if negative). Zero rolls a holiday forward."""
+    return _from_ql(_calendar(calendar).advance(_to_ql(day), count, ql.Days))
+
+
+def _add_months(day: date, months: int) -> date:
+    _to_ql(day + timedelta(31 * months))
+    return _from_ql(_to_ql(day) + ql.Period(months, ql.Months))
+
+
+def _is_month_end(calendar: str, day: date) -> bool:
+    return bool(_calendar(calendar).isEndOfMonth(_to_ql(day)))
+
+
+@lru_cache(maxsize=4096)
+def add_period(calendar: str, day: date, period: Period, end_of_month: bool = True) -> date:
+    """The business day that lies one period after `day`.
+
+    Months roll modified following, and from a month's last business day to another's. Less than a
+    week counts business days. Anything else counts calendar days and rolls following.
+    """
+    if not period.months and period.days < 7:
+        return add_business_days(calendar, day, period.days)
+    end = _add_months(day, period.months) + timedelta(period.days)
+    if period.days:
+        return add_business_days(calendar, end, 0)
+    if end_of_month and _is_month_end(calendar, day):
+        return _from_ql(_calendar(calendar).endOfMonth(_to_ql(end)))
+    return _from_ql(_calendar(calendar).adjust(_to_ql(end), ql.ModifiedFollowing))
+
+
+def year_fraction(day_count: str, start: date, end: date) -> float:
+    return float(DAY_COUNTS[day_count].yearFraction(_to_ql(start), _to_ql(end)))
+
+
+def third_wednesday(year: int, month: int) -> date:
+    """The IMM date of a month."""
+    return _from_ql(ql.Date.nthWeekday(3, ql.Wednesday, month, _to_ql(date(year, month, 1)).year()))
+
+
+def month_after(year: int, month: int, months: int) -> tuple[int, int]:
+    """The year and month that lie `months` later."""
+    later_year, later_month = divmod(12 * year + month - 1 + months, 12)
+    return later_year, later_month + 1
+
+
+def single_period(start: date, end: date, day_count: str) -> Leg:
+    """A leg of one period, paid at its end."""
+    ends = np.array([end.toordinal()])
+    return Leg(np.array([start.toordinal()]), ends, ends, np.array([year_fraction(day_count, start, end)]))
+
+
+@lru_cache(maxsize=4096)
+def schedule(
+    calendar: str, start: date, length: Period | date, months: int, day_count: str, payment_lag: int = 0
+) -> Leg:
+    """Periods of `months` months, counted back from the end so that a short one comes first."""
+    holidays = _calendar(calendar)
+    if isinstance(length, Period) and length.months and not length.days:
+        end, end_of_month = _add_months(start, length.months), _is_month_end(calendar, start)
+        if end_of_month:
+            end = add_period(calendar, start, length)
+    elif isinstance(length, Period):
+        end, end_of_month = add_period(calendar, start, length), False
+    else:
+        end, end_of_month = length, _is_month_end(calendar, start) and _is_month_end(calendar, length)
+    roll = ql.ModifiedFollowing
+    first, last = _to_ql(start), _to_ql(end)
+    if holidays.adjust(last, roll) <= holidays.adjust(first, roll):
+        raise InputError(f"it ends on {end}, which is not after its start on {start}. Check its dates.")
+    frequency = ql.Period(months, ql.Months)
+    backward = ql.DateGeneration.Backward
+    dates = ql.Schedule(first, last, frequency, holidays, roll, roll, backward, end_of_month).dates()
+    edges = np.array([day.serialNumber() for day in dates]) + _SERIAL_OFFSET
+    payments = edges[1:]
+    if payment_lag:
+        paid = [holidays.advance(day, payment_lag, ql.Days).serialNumber() for day in dates[1:]]
+        payments = np.array(paid) + _SERIAL_OFFSET
+    if day_count in _ACTUAL_DAYS:
+        accruals = (edges[1:] - edges[:-1]) / _ACTUAL_DAYS[day_count]
+    else:
+        accruals = np.array([DAY_COUNTS[day_count].yearFraction(*pair) for pair in pairwise(dates)])
+    for shared in (edges, payments, accruals):
+        shared.flags.writeable = False
+    return Leg(edges[:-1], edges[1:], payments, accruals)

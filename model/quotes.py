@@ -1,0 +1,136 @@
+"""One day's market quotes, as the model takes them."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+from math import isfinite
+from typing import Literal
+
+from model.errors import InputError
+
+UNITS = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
+"""How many of each unit make one."""
+
+BP = 1e-4
+
+OPTION_QUOTES = ("normal_vol", "premium", "forward_premium", "lognormal_vol")
+"""The ways to quote an option, the most trusted first."""
+
+QUOTE_TYPES: dict[str, tuple[str, ...]] = {
+    "deposit": ("rate",),
+    "ois": ("rate",),
+    "swap": ("rate",),
+    "fra": ("rate",),
+    "future": ("price",),
+    "basis_swap": ("spread",),
+    "fixing": ("rate",),
+    "curve": ("zero_rate", "forward_rate", "discount_factor"),
+    "swaption": OPTION_QUOTES,
+    "cap": OPTION_QUOTES,
+    "floor": OPTION_QUOTES,
+}
+"""Each instrument, and the ways in which it can be quoted."""
+
+OPTION_INSTRUMENTS = ("swaption", "cap", "floor")
+
+
+@dataclass(frozen=True, slots=True)
+class Strike:
+    """A strike as an offset from the forward (zero is at the money) or as a level, in decimals.
+
+    >>> Strike.parse("+50bp").level(0.02), Strike.parse("2.5%").level(0.02)
+    (0.025, 0.025)
+    """
+
+    kind: Literal["offset", "level"] = "offset"
+    value: float = 0.0
+
+    @staticmethod
+    @lru_cache(maxsize=4096)
+    def parse(text: str) -> "Strike":
+        label = text.strip().lower()
+        if label in ("", "atm"):
+            return Strike()
+        try:
+            if label.endswith("bp") and abs(offset := float(label[:-2])) < 1e4:
+                return Strike("offset", round(offset / 1e4, 12) + 0.0)
+            if label.endswith("%") and abs(level := float(label[:-1])) < 100:
+                return Strike("level", round(level / 100, 12) + 0.0)
+        except ValueError:
+            pass
+        raise InputError(f"{text!r} is not a strike. Write ATM, an offset like +50bp or a level like 2.5%.")
+
+    @property
+    def is_atm(self) -> bool:
+        return self.kind == "offset" and self.value == 0
+
+    def level(self, forward: float) -> float:
+        return forward + self.value if self.kind == "offset" else self.value
+
+    def __str__(self) -> str:
+        if self.kind == "level":
+            return f"{self.value * 100:.10g}%"
+        return "ATM" if self.is_atm else f"{self.value * 1e4:+.10g}bp"
+
+
+@dataclass(frozen=True, slots=True, order=True)
+class Quote:
+    """A row of the quote table, with `value` and `shift` in decimals (a future's price stays near 100).
+
+    `start` and `tenor` are empty, a period (`18M`) or an ISO date. A deposit's or OIS's `tenor` may also
+    be `ON`, `TN` or `SN`, and a future's `start` a contract month (`2024-09`). `source` and `line` say
+    where the row came from.
+
+    >>> Quote("swap", "EURIBOR-6M", "", "5Y", "", "rate", 0.0076).label
+    '5Y EURIBOR-6M swap'
+    """
+
+    instrument: str
+    index: str
+    start: str
+    tenor: str
+    strike: str
+    quote: str
+    value: float
+    shift: float = 0.0
+    source: str = ""
+    line: int = 0
+
+    def __post_init__(self) -> None:
+        if self.quote not in QUOTE_TYPES.get(self.instrument, ()):
+            raise self.error(f"{self.instrument!r} quoted as {self.quote!r} is not known. Check both cells.")
+        if not (isfinite(self.value) and isfinite(self.shift)):
+            raise self.error(f"the {self.label} has the value {self.value}. Give a finite number.")
+
+    @property
+    def label(self) -> str:
+        """The instrument in a few words, for messages and tables."""
+        term = "x".join(filter(None, (self.start, self.tenor)))
+        strike = "" if self.strike == "ATM" else self.strike
+        kind = self.quote if self.instrument == "curve" else self.instrument
+        return " ".join(filter(None, (term, strike, self.index, kind)))
+
+    @property
+    def where(self) -> str:
+        return f"{self.source}, line {self.line}" if self.source else "quotes"
+
+    def error(self, problem: str) -> InputError:
+        """An error that names this row's file and line."""
+        return InputError(f"{self.where}: {problem}")
+
+
+@dataclass(frozen=True, slots=True)
+class DayQuotes:
+    """All the quotes of one currency on one date, kept sorted so that row order cannot change a result."""
+
+    date: date
+    currency: str
+    quotes: tuple[Quote, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "quotes", tuple(sorted(self.quotes)))
+
+    def error(self, problem: str) -> InputError:
+        """An error about the day as a whole, which names its files."""
+        sources = ", ".join(sorted({quote.source for quote in self.quotes if quote.source})) or "quotes"
+        return InputError(f"{sources}: {self.currency} on {self.date} {problem}")

@@ -1,0 +1,106 @@
+"""Everything that can change a calibration's numbers. Each run stores its settings whole."""
+
+import re
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from model.conventions import Conventions, Frozen, PeriodText
+from model.periods import Period
+
+Interpolation = Literal["log_linear", "log_cubic"]
+OptionKind = Literal["swaption", "cap", "floor"]
+
+
+def _model_name(name: str) -> str:
+    if not re.fullmatch(r"g2|mmg|w[gh][1-9]", name.lower()):
+        raise ValueError(f"the model {name!r} is not known. Use g2, mmg, wgN or whN, with N from 1 to 9.")
+    return name.lower()
+
+
+class CurveSettings(Frozen):
+    interpolation: Interpolation = "log_linear"
+    futures_vol_bp: float = Field(80.0, ge=0, le=500)
+    """The Ho-Lee short-rate vol behind the convexity adjustment of futures."""
+    extrapolate: bool = False
+    """Price options beyond a curve's last pillar on flat forwards, with a warning."""
+
+
+class BasketSettings(Frozen):
+    """Which options are fitted. The others are priced and stored all the same."""
+
+    instruments: tuple[OptionKind, ...] = Field(("swaption",), min_length=1)
+    min_expiry: PeriodText = "1Y"
+    max_expiry: PeriodText = "20Y"
+    min_tenor: PeriodText = "1Y"
+    max_tenor: PeriodText = "20Y"
+    max_offset_bp: float | None = Field(None, ge=0)
+    """How far from the money a strike may lie. By default 0 for Gaussian models and 200 for Heston."""
+    exclude: tuple[str, ...] = ()
+    """Patterns like `1Yx20Y`, `*x1Y` or `cap 5Y`."""
+    weights: dict[str, Annotated[float, Field(ge=0)]] = {}
+    """The weight of each squared error by pattern. It is 1 by default, and the last match wins."""
+
+    @model_validator(mode="after")
+    def _ranges_are_ordered(self) -> Self:
+        for low, high in ((self.min_expiry, self.max_expiry), (self.min_tenor, self.max_tenor)):
+            if Period.parse(low).years > Period.parse(high).years:
+                raise ValueError(f"the minimum {low} is above the maximum {high}. Swap them.")
+        return self
+
+
+class ExactFitSettings(Frozen):
+    """The options that local weights must reprice exactly."""
+
+    subset: str | None = None
+    """`coterminal:10Y`, `column:10Y`, `row:5Y`, `caps`, or `caps:2%`."""
+    skew: bool = False
+    """Also fit the shifts `k` to the skews of those options."""
+    skew_offset_bp: float = Field(100.0, gt=0)
+    """How far from the money the quotes that measure a skew may lie."""
+
+
+class AnchorSettings(Frozen):
+    enabled: bool = True
+    strength_bp: float = Field(0.2, gt=0)
+    """A move of 1 in a log-parameter costs as much as this RMSE, added in squares."""
+    regime_gain: float = Field(0.15, ge=0)
+    regime_gain_bp: float = Field(0.15, ge=0)
+    """The free fit wins when the anchored RMSE exceeds it both by that fraction and by this many bp."""
+
+
+class GateSettings(Frozen):
+    max_outlier_share: float = Field(0.05, ge=0, le=0.25)
+    outlier_min_bp: float = Field(5.0, gt=0)
+    outlier_sigmas: float = Field(6.0, gt=0)
+    warn_rmse_bp: float = Field(3.0, gt=0)
+    reject_rmse_bp: float = Field(8.0, gt=0)
+    stale_share: float = Field(0.9, gt=0, le=1)
+    curve_kink_bp: float = Field(15.0, gt=0)
+    basis_kink_bp: float = Field(3.0, gt=0)
+    jump_correlation: float = Field(0.2, gt=0)
+    jump_factor: float = Field(1.5, gt=1)
+    jump_key_vol: float = Field(0.25, gt=0)
+
+
+class CalibrationSettings(Frozen):
+    """How to go from quotes to a calibration.
+
+    >>> CalibrationSettings(model="mmg", fixed={"beta1": 0.0}, bounds={"lambda2": (0.1, 2.0)}).model
+    'mmg'
+    """
+
+    model: Annotated[str, AfterValidator(_model_name)] = "wg2"
+    pricer: Literal["exact", "frozen"] = "exact"
+    seed: int = Field(0, ge=0)
+    starts: int = Field(32, ge=1, le=4096)
+    """How many starting points the global search descends from."""
+    max_iterations: int = Field(300, ge=1)
+    fixed: dict[str, float] = {}
+    bounds: dict[str, tuple[float, float]] = {}
+    curves: CurveSettings = CurveSettings()
+    basket: BasketSettings = BasketSettings()
+    exact_fit: ExactFitSettings = ExactFitSettings()
+    anchoring: AnchorSettings = AnchorSettings()
+    gates: GateSettings = GateSettings()
+    conventions: Conventions = Conventions()

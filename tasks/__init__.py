@@ -1,0 +1,1 @@
+"""Prefect tasks, one thin step each, and the rendering of reports."""
