@@ -6,6 +6,7 @@ from functools import lru_cache
 from math import isfinite
 from typing import Literal
 
+from model.alerts import Alert
 from model.errors import InputError
 
 UNITS = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
@@ -121,11 +122,15 @@ class Quote:
 
 @dataclass(frozen=True, slots=True)
 class DayQuotes:
-    """All the quotes of one currency on one date, kept sorted so that row order cannot change a result."""
+    """All the quotes of one currency on one date, kept sorted so that row order cannot change a result.
+
+    `alerts` are what the reader had to say about the day, such as cells without a value.
+    """
 
     date: date
     currency: str
     quotes: tuple[Quote, ...]
+    alerts: tuple[Alert, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "quotes", tuple(sorted(self.quotes)))
