@@ -8,6 +8,9 @@ import pytest
 os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
 os.environ["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "false"
 os.environ["DO_NOT_TRACK"] = "1"
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+
+pytest_plugins = ["tests.servers"]
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -27,3 +30,13 @@ def shared():
     if not SHARED_DATA.is_dir():
         pytest.skip("the market files in ../shared/data are absent")
     return SHARED_DATA
+
+
+@pytest.fixture(autouse=True)
+def home(tmp_path, monkeypatch):
+    """An `HJMFLOW_HOME` of the test's own, and none of the developer's settings."""
+    for name in [name for name in os.environ if name.startswith("HJMFLOW_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("HJMFLOW_HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("HJMFLOW_CONFIG", "")
+    return tmp_path / "home"

@@ -1,0 +1,100 @@
+"""The command line. Each command is imported only when it is called, so that light ones start quickly."""
+
+import logging
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Annotated, Any
+
+from cyclopts import App, CycloptsError, Parameter
+
+from model.errors import HjmflowError, InputError
+from storage.secrets import redact, remember_url
+
+_COMMANDS = {
+    "demo": ("flows.cli.run:demo", "Run the whole pipeline on the bundled day of 12 August 2010."),
+    "run": ("flows.cli.run:run", "Calibrate a day and store it."),
+    "backfill": ("flows.cli.run:backfill", "Calibrate and store many days."),
+    "curves": ("flows.cli.what_if:curves", "Bootstrap a day's curves, storing nothing."),
+    "calibrate": ("flows.cli.what_if:calibrate", "Calibrate a day, storing nothing."),
+    "history": ("flows.cli.history:history", "List stored calibrations and their parameters."),
+    "replay": ("flows.cli.operate:replay", "Recompute a stored calibration and report any difference."),
+    "publish": ("flows.cli.operate:publish", "Copy results to a downstream database or folder."),
+    "status": ("flows.cli.operate:status", "Say whether the last business day is in and published."),
+    "serve": ("flows.cli.operate:serve", "Run on the schedule."),
+    "init": ("flows.cli.operate:init", "Write a commented hjmflow.toml."),
+}
+
+app = App(
+    name="hjmflow",
+    help="End-of-day calibration of a multi-curve HJM model, from quote files to SQL.",
+    version=lambda: metadata.version("hjmflow"),
+    default_parameter=Parameter(negative=(), show_default=False),
+    result_action="return_value",
+)
+for _position, (_name, (_function, _help)) in enumerate(_COMMANDS.items()):
+    app.command(_function, name=_name, help=_help, sort_key=_position)
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from flows.cli.output import note
+
+        note(record.getMessage())
+
+
+@app.meta.default
+def _launch(
+    *tokens: Annotated[str, Parameter(show=False, allow_leading_hyphen=True)],
+    config: Annotated[str | None, Parameter(help="The settings file, in place of hjmflow.toml.")] = None,
+) -> Any:
+    if config is not None:
+        os.environ["HJMFLOW_CONFIG"] = os.path.abspath(config)  # noqa: PTH100 (keep links)
+    return app(tokens, exit_on_error=False, print_error=False)
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Run a command. The exit code is 0 when done, 2 for bad input, 3 for a rejected day, and otherwise 1."""
+    from flows.cli.output import note
+
+    for argument in arguments:
+        remember_url(argument)
+    log, handler = logging.getLogger("hjmflow"), _ToStandardError()
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    log.addHandler(handler)
+    try:
+        code = app.meta(list(arguments), exit_on_error=False, print_error=False)
+        sys.stdout.flush()
+        return code if isinstance(code, int) else 0
+    except CycloptsError as error:
+        note(
+            f"Error: {error}\n`hjmflow --help` lists the commands, and `hjmflow COMMAND --help` the options."
+        )
+        return 2
+    except HjmflowError as error:
+        note(f"Error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:  # As in `hjmflow history | head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        note(f"Error: {error}")
+        return 1
+    except Exception:
+        print(redact(traceback.format_exc()), file=sys.stderr)
+        return 1
+    finally:
+        log.removeHandler(handler)
+        log.propagate = True
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        sys.exit(execute(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)

@@ -1,0 +1,95 @@
+"""Options that several commands share."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from cyclopts import Parameter, Token
+
+from flows.settings import Settings
+from model.errors import InputError
+
+if TYPE_CHECKING:
+    from storage.records import StoredCalibration
+    from storage.sql.store import Store
+
+
+def _iso_date(_: Any, tokens: Sequence[Token]) -> datetime.date:
+    try:
+        return datetime.date.fromisoformat(tokens[0].value)
+    except ValueError:
+        raise ValueError("Write a date like 2024-06-11.") from None
+
+
+def _capitals(_: Any, tokens: Sequence[Token]) -> str:
+    return tokens[0].value.upper()
+
+
+def _small_letters(_: Any, tokens: Sequence[Token]) -> str:
+    return tokens[0].value.lower()
+
+
+_Day = Annotated[datetime.date | None, Parameter(converter=_iso_date)]
+
+Files = Annotated[str, Parameter(help="Quote files: paths or URLs.")]
+Date = Annotated[_Day, Parameter(name="--date", help="The business date, like 2024-06-11.")]
+First = Annotated[_Day, Parameter(name="--from", help="The first date.")]
+Last = Annotated[_Day, Parameter(name="--to", help="The last date.")]
+Currency = Annotated[str | None, Parameter(name="--currency", converter=_capitals, help="Like EUR.")]
+Model = Annotated[
+    str | None, Parameter(name="--model", converter=_small_letters, help="g2, mmg, wgN or whN.")
+]
+Id = Annotated[int | None, Parameter(name="--id", help="A calibration's id, as `history` lists it.")]
+Json = Annotated[bool, Parameter(name="--json", help="Print JSON.")]
+Set = Annotated[
+    list[str] | None, Parameter(name="--set", help="What the files do not say, as COLUMN=VALUE. Repeatable.")
+]
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class FitOptions:
+    model: Model = None
+    pricer: Annotated[Literal["exact", "frozen"] | None, Parameter(help="The swaption pricer.")] = None
+    seed: Annotated[int | None, Parameter(help="The seed of the global search.")] = None
+    exact_fit: Annotated[
+        str | None, Parameter(help="Reprice a subset exactly: coterminal:10Y, column:10Y, row:5Y or caps.")
+    ] = None
+    skew: Annotated[bool | None, Parameter(help="Also fit shifts to that subset's skews.")] = None
+
+    @property
+    def flags(self) -> dict[str, Any]:
+        """The options that were given, in the shape of `hjmflow.toml`."""
+        exact_fit = _given(subset=self.exact_fit, skew=self.skew)
+        return _given(model=self.model, pricer=self.pricer, seed=self.seed, exact_fit=exact_fit or None)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Choice:
+    """Which stored calibration to use: by default the latest that was not rejected."""
+
+    id: Id = None
+    date: Date = None
+    currency: Currency = None
+    model: Model = None
+
+    def load(self, store: "Store", settings: Settings) -> "StoredCalibration":
+        """Where several models are stored and none is asked for, that of the settings is meant."""
+        if self.id is not None:
+            if self.date or self.currency or self.model:
+                raise InputError("--id says it all. Leave out --date, --currency and --model.")
+            return store.load(self.id)
+        stored = store.records(self.currency, self.model, self.date, self.date, revisions="current")
+        stored = [record for record in stored if not record.is_demo] or stored
+        currencies = {record.currency for record in stored}
+        if self.model is None and len(currencies) == 1:
+            usual = settings.market(currency := currencies.pop()).calibration.model
+            if any(record.model == usual for record in stored):
+                return store.find(self.date, currency, usual)
+        return store.find(self.date, self.currency, self.model)

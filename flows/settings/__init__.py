@@ -1,0 +1,6 @@
+"""Settings: flags, then `HJMFLOW_*` variables, then `hjmflow.toml`."""
+
+from flows.settings.loading import CONFIG_VARIABLE, load_settings
+from flows.settings.schema import Settings, SourceSettings, TargetSettings
+
+__all__ = ["CONFIG_VARIABLE", "Settings", "SourceSettings", "TargetSettings", "load_settings"]

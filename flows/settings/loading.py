@@ -1,0 +1,189 @@
+"""Reading settings from their layers, and saying clearly what is wrong with them."""
+
+import difflib
+import logging
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from functools import cache, reduce
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
+
+from flows.settings.schema import Market, ScheduleSettings, ServiceKeys, Settings
+from model.errors import InputError, suggestion
+from model.settings import CalibrationSettings
+from storage.secrets import SECRET_NAME, redact, remember, remember_url
+
+CONFIG_VARIABLE = "HJMFLOW_CONFIG"
+FILE_NAME = "hjmflow.toml"
+DEFAULT_HOME = "~/.hjmflow"
+
+Layer = dict[str, Any]
+Block = TypeVar("Block", bound=BaseModel)
+
+_MARKET_KEYS = [*CalibrationSettings.model_fields, "schedule"]
+_LOCATIONS = {"home", "database_url", "lake_url", "path", "done_file", "url"}
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+
+
+class _Keys(BaseSettings, ServiceKeys, CalibrationSettings):  # type: ignore[misc]
+    """The keys as users write them: service and calibration settings side by side."""
+
+    schedule: ScheduleSettings = ScheduleSettings()
+    markets: dict[str, Any] = {}
+
+
+def load_settings(flags: Mapping[str, Any] | None = None) -> Settings:
+    """The settings in force. `flags` has the shape of `hjmflow.toml`, like `{"exact_fit": {"skew": True}}`.
+
+    The file is `HJMFLOW_CONFIG`, else `hjmflow.toml` in the working directory, else that in the home.
+    """
+    file = _find_file()
+    layers = [_read_file(file) if file else {}, _read_variables(), dict(flags or {})]
+    given = zip((str(file), "HJMFLOW_* variables", "the options"), layers, strict=True)
+    where = " or ".join(name for name, layer in given if layer.keys() - {"home"}) or "settings"
+    layers = [_checked(layer, where) for layer in layers]
+    merged = reduce(_merge, layers)
+
+    home = Path(merged.get("home") or _absolute(DEFAULT_HOME, Path()))
+    places = {
+        "home": home,
+        "database_url": f"sqlite:///{home / 'hjmflow.db'}",
+        "lake_url": str(home / "lake"),
+    }
+    service = places | {key: merged[key] for key in ServiceKeys.model_fields if key in merged}
+    common = _market(merged, where)
+    markets = {}
+    for currency in merged["markets"]:
+        own = reduce(_merge, (_merge(layer, layer["markets"].get(currency, {})) for layer in layers))
+        markets[currency] = _market(own, where, f"markets.{currency}")
+    settings = _validate(Settings, {**service, **dict(common), "markets": markets, "file": file}, where)
+    for currency in (*settings.currencies, *markets):
+        try:
+            settings.calibration.conventions.currency(currency)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+    return settings
+
+
+def _find_file() -> Path | None:
+    if named := os.environ.get(CONFIG_VARIABLE):
+        return Path(_absolute(named, Path()))
+    home = Path(_absolute(os.environ.get("HJMFLOW_HOME") or DEFAULT_HOME, Path()))
+    places = (Path.cwd() / FILE_NAME, home / FILE_NAME)
+    return next((path for path in places if os.path.isfile(path)), None)  # noqa: PTH113 (never raises)
+
+
+def _read_file(file: Path) -> Layer:
+    try:
+        values = tomllib.loads(file.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read the settings file {file}: {error.strerror}. Check the path.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{file} is not valid TOML in UTF-8: {error}. Mend that place.") from None
+    return dict(_settled(values, "", file.parent, str(file)))
+
+
+def _read_variables() -> Layer:
+    source = EnvSettingsSource(_Keys, env_prefix="HJMFLOW_", env_nested_delimiter="__", env_ignore_empty=True)
+    for name in os.environ:
+        if name.startswith("HJMFLOW_"):
+            _warn_if_misspelt(name)
+    try:
+        return dict(_settled(source(), "", Path(), "HJMFLOW_* variables"))
+    except SettingsError as error:
+        raise InputError(f"HJMFLOW_* variables: {error}. Write a list or a table as JSON.") from None
+
+
+@cache
+def _warn_if_misspelt(variable: str) -> None:
+    key = variable.removeprefix("HJMFLOW_").partition("__")[0].lower()
+    nearest = difflib.get_close_matches(key, [*_Keys.model_fields, "config"], n=1, cutoff=0.75)
+    if nearest and nearest[0] != key:
+        message = "%s is not a setting and has no effect. Did you mean HJMFLOW_%s?"
+        logging.getLogger("hjmflow").warning(message, variable, nearest[0].upper())
+
+
+def _settled(value: Any, key: str, base: Path, where: str) -> Any:
+    """A value with `${NAME}` filled in and its paths made absolute. Its secrets are remembered."""
+    if isinstance(value, dict):
+        return {name: _settled(item, name, base, where) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_settled(item, key, base, where) for item in value]
+    if not isinstance(value, str):
+        return value
+    try:
+        value = _VARIABLE.sub(lambda found: os.environ[found[1]], value)
+    except KeyError as error:
+        raise InputError(f"{where}: {key} uses the variable {error.args[0]}, which is not set.") from None
+    remember_url(value)
+    if SECRET_NAME.search(key) or key == "webhook_url":
+        remember(value)
+    if key == "map" or (key in _LOCATIONS and value):
+        return absolute_location(value, base) if key != "database_url" or "://" in value else value
+    return value
+
+
+def absolute_location(location: str, base: Path = Path()) -> str:
+    """A path or an SQLite URL that means the same from any directory. Other URLs are left as they are."""
+    if found := re.fullmatch(r"(sqlite(?:\+\w+)?:///)(?!:memory:|file:)(.+)", location):
+        return found[1] + _absolute(found[2], base)
+    return location if "://" in location else _absolute(location, base)
+
+
+def _absolute(path: str, base: Path) -> str:
+    return os.path.abspath(base / os.path.expanduser(path))  # noqa: PTH100, PTH111 (keep links, never raise)
+
+
+def _checked(layer: Layer, where: str) -> Layer:
+    """A layer whose keys are known, with its markets in capitals."""
+    _refuse_unknown(layer, list(_Keys.model_fields), where)
+    markets = layer.get("markets", {})
+    if not isinstance(markets, dict) or not all(isinstance(market, dict) for market in markets.values()):
+        raise InputError(f"{where}: markets holds a table for each currency, like [markets.USD].")
+    for currency, market in markets.items():
+        known = [key for key in _MARKET_KEYS if key != "conventions"]
+        _refuse_unknown(market, known, f"{where}, markets.{currency}")
+    return layer | {"markets": {currency.upper(): market for currency, market in markets.items()}}
+
+
+def _refuse_unknown(given: Layer, known: list[str], where: str) -> None:
+    for key in given:
+        if key not in known:
+            raise InputError(f"{where}: the key {key!r} is not known. {suggestion(key, known)}")
+
+
+def _merge(below: Layer, above: Layer) -> Layer:
+    merged = dict(below)
+    for key, value in above.items():
+        earlier = merged.pop(key, None)  # An overriding key moves to the end, where the last match wins.
+        is_table = isinstance(value, dict) and isinstance(earlier, dict)
+        merged[key] = _merge(earlier, value) if is_table else value
+    return merged
+
+
+def _market(values: Layer, where: str, *prefix: str) -> Market:
+    calibration = {key: values[key] for key in CalibrationSettings.model_fields if key in values}
+    return Market(
+        calibration=_validate(CalibrationSettings, calibration, where, *prefix),
+        schedule=_validate(ScheduleSettings, values.get("schedule", {}), where, *prefix, "schedule"),
+    )
+
+
+def _validate(block: type[Block], values: Any, where: str, *prefix: str) -> Block:
+    try:
+        return block.model_validate(values)
+    except ValidationError as error:
+        fault = error.errors()[0]
+    path = ".".join(str(part + 1 if isinstance(part, int) else part) for part in (*prefix, *fault["loc"]))
+    problem = fault["msg"].removeprefix("Value error, ")
+    if fault["type"] == "missing":
+        problem = "it is missing. Add it."
+    elif fault["type"] != "value_error":
+        is_shown = isinstance(fault["input"], str | int | float) and "url" not in path
+        problem += f", not {fault['input']!r}." if is_shown else "."
+    raise InputError(redact(f"{where}{f', {path}' if path else ''}: {problem}"))

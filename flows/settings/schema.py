@@ -1,0 +1,160 @@
+"""The settings of the service. Those that can change a number are `model.settings.CalibrationSettings`."""
+
+# ruff: noqa: RUF012 (pydantic copies defaults)
+
+import re
+from collections.abc import Mapping
+from datetime import date, time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from model.conventions import Frozen
+from model.errors import InputError, suggestion
+from model.settings import CalibrationSettings
+
+if TYPE_CHECKING:
+    from storage.lake import Lake
+    from storage.sql.store import Store
+
+_PLACEHOLDER = re.compile(r"\{(\w*)(?::([^{}]*))?\}")
+
+
+def _pattern(text: str) -> str:
+    for name, _ in _PLACEHOLDER.findall(text):
+        if name not in ("date", "currency"):
+            raise ValueError(f"{{{name}}} is not known. Use {{date}}, {{date:%Y%m%d}} or {{currency}}.")
+    return text
+
+
+def fill(pattern: str, day: date, currency: str) -> str:
+    """A pattern with its `{date}`, `{date:%Y%m%d}` and `{currency}` filled in."""
+    return _PLACEHOLDER.sub(lambda m: currency if m[1] == "currency" else format(day, m[2] or ""), pattern)
+
+
+Pattern = Annotated[str, Field(min_length=1), AfterValidator(_pattern)]
+Options = Annotated[dict[str, Any], Field(repr=False)]
+
+
+class SourceSettings(Frozen):
+    """Where a day's file arrives. The keys of `--set` stand beside these and are gathered in `options`."""
+
+    path: Pattern = Field(repr=False)
+    currencies: tuple[Annotated[str, AfterValidator(str.upper)], ...] = Field(min_length=1)
+    optional: bool = False
+    """Go on without this file if it is absent once the others are in."""
+    done_file: Pattern | None = Field(None, repr=False)
+    """A file whose arrival says that `path` is complete."""
+    options: dict[str, Pattern] = {}
+    storage_options: Options = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        own = {key: value for key, value in given.items() if key in cls.model_fields and key != "options"}
+        options = {key: value for key, value in given.items() if key not in own}
+        if options:
+            from storage.readers import SOURCE_KEYS
+
+            known = [*(name for name in cls.model_fields if name != "options"), *SOURCE_KEYS]
+            for key in options.keys() - set(SOURCE_KEYS):
+                raise ValueError(f"the key {key!r} is not known. {suggestion(key, known)}")
+        if "currencies" not in own:
+            if "{" in str(options.get("currency", "{")):
+                raise ValueError('it names no currency. Add a line like currencies = ["EUR"].')
+            own["currencies"] = [options["currency"]]
+        return own | {"options": {key: str(value) for key, value in options.items()}}
+
+
+class TargetSettings(Frozen):
+    """A downstream database, or a folder of Parquet or CSV files."""
+
+    url: str = Field(min_length=1, repr=False)
+    format: Literal["parquet", "csv"] | None = None
+    storage_options: Options = {}
+
+
+class ScheduleSettings(Frozen):
+    at: time = time(18, 30)
+    """When the end-of-day run starts, on the market's clock."""
+    wait_minutes: float = Field(180, ge=0, le=1440)
+    """For how long after its scheduled time a run waits for a late file."""
+    poll_seconds: float = Field(30, gt=0)
+    settle_seconds: float = Field(30, ge=0)
+    """For how long a file must stay unchanged before it is read."""
+    catch_up_days: int = Field(10, ge=0, le=366)
+    """How many business days a run looks back for days that are not stored."""
+
+    @model_validator(mode="after")
+    def _is_local_time(self) -> Self:
+        if self.at.tzinfo is not None:
+            raise ValueError('`at` is on the market\'s clock. Write it like "18:30".')
+        return self
+
+
+class NotifySettings(Frozen):
+    webhook_url: str | None = Field(None, pattern=r"^https?://", repr=False)
+    block: str | None = Field(None, pattern=r"^[\w-]+/[\w-]+$")
+    """A Prefect notification block, like `slack-webhook/rates-desk`."""
+    level: Literal["warning", "error"] = "warning"
+    """The least severity that is sent. Failures and rejected days are errors."""
+
+
+class Market(Frozen):
+    """The settings that may differ by currency."""
+
+    calibration: CalibrationSettings = CalibrationSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+
+
+class ServiceKeys(Frozen):
+    home: Path
+    database_url: str = Field(min_length=1, repr=False)
+    lake_url: str = Field(min_length=1, repr=False)
+    lake_options: Options = {}
+    retry_seconds: tuple[Annotated[float, Field(ge=0)], ...] = Field((1, 4, 15), max_length=50)
+    """The pause before each new try after a passing fault."""
+    sources: tuple[SourceSettings, ...] = ()
+    targets: dict[str, TargetSettings] = {}
+    notify: NotifySettings = NotifySettings()
+
+
+class Settings(ServiceKeys, Market):
+    """All settings, with absolute paths. `calibration` and `schedule` hold where `markets` says no more."""
+
+    markets: dict[str, Market] = {}
+    file: Path | None = None
+
+    @property
+    def reports(self) -> Path:
+        return self.home / "reports"
+
+    @property
+    def currencies(self) -> list[str]:
+        """The currencies that have a source."""
+        return sorted({currency for source in self.sources for currency in source.currencies})
+
+    def market(self, currency: str) -> Market:
+        return self.markets.get(currency) or Market(calibration=self.calibration, schedule=self.schedule)
+
+    def sources_of(self, currency: str) -> list[SourceSettings]:
+        if sources := [source for source in self.sources if currency in source.currencies]:
+            return sources
+        raise InputError(f"No source is set for {currency}. Add it under [[sources]] in {self.file_name}.")
+
+    @property
+    def file_name(self) -> str:
+        return str(self.file or "hjmflow.toml (`hjmflow init` writes one)")
+
+    def open_store(self) -> "Store":
+        from storage.sql.store import Store
+
+        return Store(self.database_url)
+
+    def open_lake(self) -> "Lake":
+        from storage.lake import Lake
+
+        return Lake(self.lake_url, self.lake_options)

@@ -1,0 +1,79 @@
+"""Files on any fsspec file system, written so that a reader sees all of one or nothing."""
+
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from storage.errors import file_errors
+
+_WHOLE_OBJECTS = {"s3", "gs", "gcs", "az", "abfs"}
+"""Stores where an object appears only once its upload is complete."""
+
+
+def file_system(url: str, options: Mapping[str, Any]) -> tuple[Any, str]:
+    """The file system of a URL, with no cached listings, and the path within it."""
+    import fsspec
+
+    with file_errors(f"open {url}"):
+        system, path = fsspec.core.url_to_fs(url, **options)
+        system.invalidate_cache()
+    return system, path
+
+
+def _protocols(system: Any) -> set[str]:
+    return {system.protocol} if isinstance(system.protocol, str) else set(system.protocol)
+
+
+def is_local(system: Any) -> bool:
+    return "file" in _protocols(system)
+
+
+def _scratch_name(name: str) -> str:
+    # Parquet readers skip names that start with a dot, and globs skip the other ending.
+    return f".{name}.{uuid.uuid4().hex}.tmp"
+
+
+def write_local(path: Path, data: bytes) -> None:
+    """Write a local file whole and durably, making its folders."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(_scratch_name(path.name))
+    try:
+        with scratch.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+def write_whole(system: Any, path: str, data: bytes) -> None:
+    if is_local(system):
+        write_local(Path(path), data)
+    elif _protocols(system) & _WHOLE_OBJECTS:
+        system.pipe_file(path, data)
+    else:
+        folder, _, name = path.rpartition("/")
+        system.makedirs(folder, exist_ok=True)
+        scratch = f"{folder}/{_scratch_name(name)}"
+        system.pipe_file(scratch, data)
+        system.mv(scratch, path)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Hold a lock among this machine's processes. The system releases it if the holder dies."""
+    import fcntl
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("a") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield

@@ -1,0 +1,71 @@
+"""Keeping passwords out of messages, logs, stored rows and Prefect's records."""
+
+import re
+from urllib.parse import unquote
+
+MASK = "***"
+SECRET_NAME = re.compile(r"pass(?:word|wd|phrase)|pwd|secret|token|credential|signature|key$|^sig$", re.I)
+"""Names of URL parameters and storage options whose values are secret."""
+
+# Up to the last "@", because people paste passwords that hold "@" or "/" without escaping them.
+_IN_AUTHORITY = re.compile(r"(://[^\s:/]*:)(?!\d+/)((?:(?!://)\S)+)(@)")
+_IN_URL_ALONE = re.compile(r"(://[^\s:/]*:)(?!\d+/)(.+)(@)", re.S)
+_PARAMETER = re.compile(r"([?&;]([\w.-]+)=)([^\s&;'\"]+)")
+_SHORTEST = 6  # Masking a shorter password wherever it occurs would garble ordinary words and numbers.
+
+_known: dict[str, str] = {}
+_concealed: dict[str, str] = {}
+
+
+def redact(text: str) -> str:
+    """The text with `***` for the passwords of its URLs and for every remembered secret.
+
+    >>> redact("cannot reach postgresql://risk:hunter2@db/rates")
+    'cannot reach postgresql://risk:***@db/rates'
+    """
+    for secret in sorted(_known, key=len, reverse=True):
+        text = text.replace(secret, _known[secret])
+    if "://" not in text:
+        return text
+    text = _IN_AUTHORITY.sub(rf"\1{MASK}\3", text)
+    return _PARAMETER.sub(lambda found: found[1] + MASK if SECRET_NAME.search(found[2]) else found[0], text)
+
+
+def printable(text: str) -> str:
+    """Redacted text that any database and file can hold: no NUL and no half of a surrogate pair."""
+    return redact(text).replace("\0", "\ufffd").encode(errors="replace").decode()
+
+
+def remember(secret: str) -> None:
+    """Have `redact` mask this value from now on, however a driver may quote it."""
+    if len(secret) >= _SHORTEST:
+        _known[secret] = MASK
+
+
+def remember_url(url: str) -> None:
+    """Remember the secrets of a URL, even those that `redact` could not tell from the text around it."""
+    if found := _IN_URL_ALONE.search(url):
+        _known[found[0]] = f"{found[1]}{MASK}@"
+        # A driver that splits the URL at the first "@" reports the rest as a host name.
+        if "@" in found[2]:
+            _known[found[2].partition("@")[2] + "@"] = f"{MASK}@"
+        if found[2] != found[1][3:-1]:
+            remember(found[2])
+            remember(unquote(found[2]))
+    for _, name, value in _PARAMETER.findall(url):
+        if SECRET_NAME.search(name):
+            remember(value)
+
+
+def conceal(url: str) -> str:
+    """A redacted URL that `reveal` can restore within this process, fit to be a flow's parameter."""
+    remember_url(url)
+    shown = redact(url)
+    _concealed[shown] = url
+    return shown
+
+
+def reveal(shown: str) -> str:
+    url = _concealed.get(shown, shown)
+    remember_url(url)
+    return url

@@ -1,0 +1,160 @@
+"""The tables as they are today. A change here needs a migration, and a test checks that the two agree."""
+
+from dataclasses import dataclass, fields
+from datetime import date
+from typing import Any
+
+import sqlalchemy as sa
+
+from model import results
+from model.alerts import Alert
+
+metadata = sa.MetaData()
+
+
+def required(kind: Any, *names: str) -> list[sa.Column[Any]]:
+    return [sa.Column(name, kind, nullable=False) for name in names]
+
+
+def optional(kind: Any, *names: str) -> list[sa.Column[Any]]:
+    return [sa.Column(name, kind) for name in names]
+
+
+calibrations = sa.Table(
+    "calibrations",
+    metadata,
+    sa.Column("calibration_id", sa.Integer, primary_key=True),
+    *required(sa.Date, "business_date"),
+    *required(sa.Text, "currency", "model"),
+    *required(sa.Integer, "revision"),
+    *required(sa.Text, "status"),
+    *required(sa.Double, "rmse_bp", "max_error_bp", "fit_seconds", "free_rmse_bp"),
+    *optional(sa.Double, "anchored_rmse_bp"),
+    *required(sa.Boolean, "is_anchored", "is_regime_change", "is_demo", "is_synthetic"),
+    sa.Column("anchor_id", sa.Integer, sa.ForeignKey("calibrations.calibration_id")),
+    *optional(sa.Date, "previous_date"),
+    *required(sa.Text, "snapshot", "sources", "settings", "code_version", "uid"),
+    *optional(sa.Text, "flow_run_id"),
+    *required(sa.DateTime(timezone=True), "created_at"),
+    sa.UniqueConstraint("currency", "is_demo", "model", "business_date", "revision", name="one_revision"),
+    sa.CheckConstraint("status IN ('accepted', 'warning', 'rejected')", name="known_status"),
+)
+
+
+def _owner() -> sa.Column[int]:
+    return sa.Column(
+        "calibration_id", sa.Integer, sa.ForeignKey(calibrations.c.calibration_id), primary_key=True
+    )
+
+
+unannounced = sa.Table("unannounced", metadata, _owner())
+"""Calibrations whose alerts have yet to be sent out: the only table from which rows are deleted."""
+
+visible_calibrations = sa.table("visible_calibrations", sa.column("calibration_id"))
+
+_COLUMN_NAMES = {"index": "index_name", "start": "start_label", "until": "until_date"}
+"""Fields whose names are reserved words in SQL."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """A table that holds one of a calibration's tuples, a row for each item."""
+
+    row_type: type
+    table: sa.Table
+
+    @property
+    def columns(self) -> dict[str, sa.Column[Any]]:
+        """The column of each of the row type's fields, in the fields' order."""
+        return {f.name: self.table.c[_COLUMN_NAMES.get(f.name, f.name)] for f in fields(self.row_type)}
+
+
+class _Floats(sa.TypeDecorator[Any]):
+    """A tuple of numbers, or a mapping of such tuples, as JSON."""
+
+    impl = sa.JSON
+    cache_ok = True
+
+    def process_result_value(self, value: Any, dialect: sa.Dialect) -> Any:
+        return {key: tuple(row) for key, row in value.items()} if isinstance(value, dict) else tuple(value)
+
+
+class _Dates(sa.TypeDecorator[Any]):
+    impl = sa.JSON
+    cache_ok = True
+
+    def process_bind_param(self, value: Any, dialect: sa.Dialect) -> Any:
+        return [day.isoformat() for day in value]
+
+    def process_result_value(self, value: Any, dialect: sa.Dialect) -> Any:
+        return tuple(map(date.fromisoformat, value))
+
+
+PARTS: dict[str, Part] = {}
+"""By the name that the table shares with the field of `Calibration`."""
+
+
+def _part(name: str, row_type: type, *columns: sa.Column[Any]) -> None:
+    position = sa.Column("ordinal", sa.Integer, primary_key=True)
+    PARTS[name] = Part(row_type, sa.Table(name, metadata, _owner(), position, *columns))
+
+
+_part(
+    "parameters",
+    results.ParameterEstimate,
+    *required(sa.Text, "name"),
+    *required(sa.Double, "value"),
+    *optional(sa.Double, "std_error"),
+    *required(sa.Boolean, "is_at_bound", "is_fixed", "is_undetermined"),
+)
+_part(
+    "vol_errors",
+    results.VolError,
+    *required(sa.Text, "instrument", "expiry", "tenor", "index_name", "strike"),
+    *required(sa.Double, "forward", "annuity", "market_vol_bp", "model_vol_bp", "error_bp"),
+    *required(sa.Boolean, "in_fit", "is_outlier"),
+    *required(sa.Double, "strike_rate", "expiry_years", "tenor_years"),
+)
+_part(
+    "implied_vols",
+    results.ImpliedVol,
+    *required(sa.Text, "index_name", "expiry", "tenor"),
+    *required(sa.Double, "expiry_years", "tenor_years", "forward", "annuity", "model_vol_bp"),
+)
+_part("key_quantities", results.KeyQuantity, *required(sa.Text, "name"), *required(sa.Double, "value"))
+_part(
+    "local_weights",
+    results.LocalWeight,
+    *required(sa.Text, "index_name"),
+    *required(sa.Date, "until_date"),
+    *required(sa.Double, "qhat"),
+    *optional(sa.Double, "shift"),
+)
+_part(
+    "curve_points",
+    results.CurvePoint,
+    *required(sa.Text, "index_name"),
+    *required(sa.Date, "pillar_date"),
+    *required(sa.Double, "discount_factor", "zero_rate", "forward_rate"),
+)
+_part(
+    "curve_definitions",
+    results.CurveDefinition,
+    *required(sa.Text, "index_name", "kind", "interpolation"),
+    *required(sa.Boolean, "is_discounting"),
+    *required(_Dates, "node_dates"),
+    *required(_Floats, "node_values"),
+)
+_part(
+    "curve_quotes",
+    results.CurveQuote,
+    *required(sa.Text, "instrument", "index_name", "start_label", "tenor", "quote"),
+    *required(sa.Double, "value"),
+    *optional(sa.Text, "curve"),
+    *optional(sa.Date, "pillar_date"),
+    *required(sa.Boolean, "is_used"),
+    *required(sa.Text, "note"),
+    *optional(sa.Double, "repricing_error"),
+    *required(_Floats, "jacobian"),
+)
+_part("alerts", Alert, *required(sa.Text, "code", "severity", "message"))
