@@ -1,0 +1,104 @@
+"""A file to read, and what the user says about it that the file does not."""
+
+import codecs
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from model.errors import InputError, suggestion
+
+COLUMNS = ("date", "currency", "instrument", "index", "start", "tenor", "strike", "quote", "value", "unit")
+"""The columns of the quote table, in order. `shift` may follow."""
+
+SETTABLE_COLUMNS = (*(name for name in COLUMNS if name != "value"), "shift")
+
+_CHOICES = {
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": ("point", "comma"),
+    "delimiter": ("comma", "semicolon", "tab", "pipe"),
+    "periods": ("years", "months"),
+    "rows": ("expiry", "tenor"),
+    "smile": ("full", "spreads"),
+    "strikes": ("offset_bp", "offset_percent", "level_percent", "level_decimal"),
+}
+_SYMBOLS = {".": "point", ",": "comma", ";": "semicolon", "|": "pipe", "y": "years", "m": "months"}
+
+SOURCE_KEYS = (*SETTABLE_COLUMNS, "sheet", "range", "columns", "tickers", "atm", "encoding", *_CHOICES)
+"""What `--set KEY=VALUE` and a source in hjmflow.toml accept."""
+
+Options = Mapping[str, str]
+
+
+@dataclass(frozen=True, repr=False)
+class Source:
+    """A local path or an fsspec URL, with its `--set` options and those of its file system.
+
+    >>> Source("sftp://desk:secret@host/eod/vols.csv", {"unit": "bp"})
+    Source('vols.csv', {'unit': 'bp'})
+    """
+
+    path: str
+    options: Options = field(default_factory=dict)
+    storage_options: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "path", str(self.path))
+        object.__setattr__(self, "options", _checked(self.options.items()))
+
+    @property
+    def is_url(self) -> bool:
+        return "://" in self.path
+
+    @property
+    def name(self) -> str:
+        """The file's own name: no folder, and none of the secrets that a URL may hold."""
+        if not self.is_url:
+            return Path(self.path).name or self.path
+        address = next(part for part in self.path.split("::") if "://" in part).partition("://")[2]
+        address = re.sub(r"^([^:@]*:[^@]*@[^/]*/[^?]*|[^:?]*(:\d+/[^?]*)?)\?.*", r"\1", address)
+        return address.rpartition("@")[2].partition("?")[0].rstrip("/").rpartition("/")[2]
+
+    def __repr__(self) -> str:
+        return f"Source({self.name!r}, {self.options!r})"
+
+
+def parse_set_options(pairs: Iterable[str]) -> dict[str, str]:
+    """The options that `--set KEY=VALUE` flags give.
+
+    >>> parse_set_options(["Unit=bp", "date-order=DMY"])
+    {'unit': 'bp', 'date_order': 'dmy'}
+    """
+    split = []
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--set {pair} has no value. Write it like --set unit=percent.")
+        split.append((key, value))
+    return _checked(split)
+
+
+def _checked(pairs: Iterable[tuple[str, object]]) -> dict[str, str]:
+    options: dict[str, str] = {}
+    for given_key, given in pairs:
+        key, value = given_key.strip().lower().replace("-", "_"), str(given).strip()
+        key = "start" if key == "expiry" else key
+        if key not in SOURCE_KEYS:
+            raise InputError(f"the source option {given_key!r} is not known. {suggestion(key, SOURCE_KEYS)}")
+        if key in _CHOICES:
+            value = _SYMBOLS.get(value.lower(), value.lower())
+            if value not in _CHOICES[key]:
+                raise InputError(f"{key}={given} is not known. {suggestion(value, _CHOICES[key])}")
+        if key == "encoding":
+            _check_encoding(value)
+        if options.setdefault(key, value) != value:
+            raise InputError(f"{key} is set to both {options[key]!r} and {value!r}. Keep one.")
+    return options
+
+
+def _check_encoding(name: str) -> None:
+    try:
+        "a".encode(codecs.lookup(name).name)
+    except (LookupError, ValueError):
+        raise InputError(f"encoding={name} is not known. Use a name like utf-8, utf-16 or cp1252.") from None

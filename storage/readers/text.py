@@ -1,0 +1,142 @@
+"""Text files: the encoding, the line ends and the delimiter."""
+
+import codecs
+import csv
+import re
+from collections.abc import Iterator
+
+from model.errors import InputError
+from storage.readers import limits
+from storage.readers.grid import Grid
+from storage.readers.ore_keys import is_ore_line
+from storage.readers.source import Options
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_EURO_SIGNS = {b"\x80STR": "cp1252", b"\xa4STR": "iso8859-15", b"\xdbSTR": "mac-roman"}
+_SAMPLE_LINES = 300
+_LONGEST_LINE = 2**20
+_STILL_JOINED = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
+_SPACED = re.compile(r'\s*([^\s,;"]+(?: [^\s,;"/]+){0,3}?)\s+([A-Za-z][^\s,;"]*)\s+([^\s;]+)\s*')
+
+Rows = Iterator[tuple[int, list[str]]]
+
+
+def read_text(name: str, data: bytes, options: Options) -> Grid:
+    text, encoding = _decode(name, data, options.get("encoding"))
+    text = text.rstrip("\x1a").removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    limits.check_extent(name, text.count("\n"))
+    if "\0" in text:
+        raise InputError(
+            f"{name}: it is not a text, xlsx, xls or Parquet file, or it is damaged. Save it as one of those, "
+            "or name its encoding with --set encoding=NAME."
+        )
+    lines = text.split("\n")
+    del text
+    if len(longest := max(lines, key=len)) > _LONGEST_LINE:
+        raise InputError(
+            f"{name}, line {lines.index(longest) + 1}: it is longer than {_LONGEST_LINE:,} characters, "
+            "which is the limit. Check that it is the right file."
+        )
+    sample = [line for line in lines[: 10 * _SAMPLE_LINES] if line.strip() and line[0] != "#"][:_SAMPLE_LINES]
+    kind = options.get("delimiter") or max(
+        _DELIMITERS, key=lambda key: _clean_cells(sample, _DELIMITERS[key])
+    )
+    delimiter = _DELIMITERS[kind]
+    if "delimiter" not in options and _is_loose_ore(sample, delimiter):
+        return Grid.of_rows(name, _ore_rows(lines), f"{encoding} text")
+    rows = _rows(name, lines, delimiter)
+    return Grid.of_rows(name, rows, f"{encoding} text, {kind}-separated", delimiter=delimiter)
+
+
+def _decode(name: str, data: bytes, given: str | None) -> tuple[str, str]:
+    marked = next((encoding for mark, encoding in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
+    encoding = marked or given or _wide_encoding(data[:4096])
+    try:
+        return data.decode(encoding or "utf-8"), encoding or "utf-8"
+    except UnicodeError as error:
+        if encoding:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"{name}, line {line}: it is not valid {encoding} text. Save it again, or name its encoding "
+                "with --set encoding=NAME."
+            ) from None
+    encoding = _code_page(data)
+    return data.decode(encoding, errors="replace"), encoding
+
+
+def _wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32 with no byte-order mark, from where the zero bytes of plain letters fall."""
+    zeros = tuple(head[place::4].count(0) > len(head) // 8 for place in range(4))
+    return {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+    }.get(zeros)
+
+
+def _code_page(data: bytes) -> str:
+    """Code pages agree on digits and Latin letters, so a wrong one can garble a note but not a quote."""
+    for spelling, encoding in _EURO_SIGNS.items():
+        if spelling in data:
+            return encoding
+    if not re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}", data):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(data[: 2**20]).best()
+    keeps_digits = best is not None and b"1,Y\n".decode(best.encoding, errors="replace") == "1,Y\n"
+    return best.encoding if best and keeps_digits else "cp1252"
+
+
+def _clean_cells(sample: list[str], delimiter: str) -> int:
+    """How many cells this delimiter frees of all the others. A comma between digits may be a decimal mark."""
+    rows = (re.sub(r'"[^"]*"', "q", line).split(delimiter) for line in sample)
+    cells = (cell.strip() for row in rows if len(row) > 1 for cell in row[:50])
+    return sum(1 for cell in cells if cell and not _STILL_JOINED.search(cell))
+
+
+def _rows(name: str, lines: list[str], delimiter: str) -> Rows:
+    reader = csv.reader((line + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    line, width = 1, 2
+    try:
+        for row in reader:
+            if reader.line_num == line:
+                width = len(row) or width
+            elif any(_looks_like_row(text, delimiter, width) for text in lines[line : reader.line_num]):
+                hidden = (part for cell in row for part in cell.split("\n")[1:])
+                if any(_looks_like_row(part, delimiter, width) for part in hidden):
+                    raise csv.Error("a quotation mark opens here and swallows the rows below")
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}, line {line}: {error}. Check the line's quotation marks.") from None
+
+
+def _looks_like_row(text: str, delimiter: str, width: int) -> bool:
+    return text.count(delimiter) >= max(width // 2, 1) and any(map(str.isdigit, text))
+
+
+def _is_loose_ore(sample: list[str], delimiter: str) -> bool:
+    """ORE lets spaces separate fields, and lets each line choose its own separator."""
+    lines = [line for line in sample if is_ore_line(line)]
+    return 2 * len(lines) > len(sample) or any(delimiter not in line for line in lines)
+
+
+def _ore_rows(lines: list[str]) -> Rows:
+    for number, line in enumerate(lines, 1):
+        if spaced := _SPACED.fullmatch(line):
+            yield number, list(spaced.groups())
+            continue
+        delimiter = next((mark for mark in ";\t|" if mark in line), ",")
+        if '"' in line and len(line) < csv.field_size_limit():
+            yield number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        else:
+            yield number, line.split(delimiter)
