@@ -24,7 +24,10 @@ class ParameterEstimate:
 
 @dataclass(frozen=True, slots=True)
 class VolError:
-    """A quoted option against the model. `strike` is the label quoted, and `strike_rate` its level."""
+    """A quoted option against the model. `strike` is the label quoted, and `strike_rate` its level.
+
+    `quote` and `quoted_value` are the market's own figure, such as a premium, in decimals.
+    """
 
     instrument: str
     expiry: str
@@ -41,6 +44,8 @@ class VolError:
     strike_rate: float
     expiry_years: float
     tenor_years: float
+    quote: str = "normal_vol"
+    quoted_value: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from model.conventions import Conventions, Frozen, PeriodText
+from model.errors import InputError
 from model.periods import Period
+from model.quotes import Strike
 
 Interpolation = Literal["log_linear", "log_cubic"]
 OptionKind = Literal["swaption", "cap", "floor"]
@@ -16,6 +18,20 @@ def _model_name(name: str) -> str:
     if not re.fullmatch(r"g2|mmg|w[gh][1-9]", name.lower()):
         raise ValueError(f"the model {name!r} is not known. Use g2, mmg, wgN or whN, with N from 1 to 9.")
     return name.lower()
+
+
+def _subset(text: str) -> str:
+    shape, _, size = text.lower().replace("-terminal", "terminal").partition(":")
+    try:
+        if shape == "caps":
+            return f"caps:{Strike.parse(size)}" if size else shape
+        if shape in ("coterminal", "column", "row"):
+            return f"{shape}:{Period.parse(size)}"
+    except InputError:
+        pass
+    raise ValueError(
+        f"the subset {text!r} is not known. Use coterminal:10Y, column:10Y, row:5Y, caps or caps:2%."
+    )
 
 
 class CurveSettings(Frozen):
@@ -38,7 +54,7 @@ class BasketSettings(Frozen):
     """How far from the money a strike may lie. By default 0 for Gaussian models and 200 for Heston."""
     exclude: tuple[str, ...] = ()
     """Patterns like `1Yx20Y`, `*x1Y` or `cap 5Y`."""
-    weights: dict[str, Annotated[float, Field(ge=0)]] = {}
+    weights: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
     """The weight of each squared error by pattern. It is 1 by default, and the last match wins."""
 
     @model_validator(mode="after")
@@ -52,12 +68,18 @@ class BasketSettings(Frozen):
 class ExactFitSettings(Frozen):
     """The options that local weights must reprice exactly."""
 
-    subset: str | None = None
+    subset: Annotated[str, AfterValidator(_subset)] | None = None
     """`coterminal:10Y`, `column:10Y`, `row:5Y`, `caps`, or `caps:2%`."""
     skew: bool = False
     """Also fit the shifts `k` to the skews of those options."""
     skew_offset_bp: float = Field(100.0, gt=0)
     """How far from the money the quotes that measure a skew may lie."""
+
+    @model_validator(mode="after")
+    def _skew_has_a_subset(self) -> Self:
+        if self.skew and self.subset is None:
+            raise ValueError("shifts are fitted to the skews of a subset. Name one, like column:10Y.")
+        return self
 
 
 class AnchorSettings(Frozen):
@@ -76,11 +98,16 @@ class GateSettings(Frozen):
     warn_rmse_bp: float = Field(3.0, gt=0)
     reject_rmse_bp: float = Field(8.0, gt=0)
     stale_share: float = Field(0.9, gt=0, le=1)
-    curve_kink_bp: float = Field(15.0, gt=0)
-    basis_kink_bp: float = Field(3.0, gt=0)
+    curve_kink_bp: float = Field(8.0, gt=0)
+    basis_kink_bp: float = Field(2.5, gt=0)
     jump_correlation: float = Field(0.2, gt=0)
     jump_factor: float = Field(1.5, gt=1)
     jump_key_vol: float = Field(0.25, gt=0)
+    max_rate: float = Field(0.3, gt=0)
+    min_long_rate: float = Field(0.001, ge=0)
+    """A curve of ten years or more on which no rate reaches this is taken to be in the wrong unit."""
+    min_vol_bp: float = Field(3.0, gt=0)
+    max_vol_bp: float = Field(800.0, gt=0)
 
 
 class CalibrationSettings(Frozen):
@@ -96,11 +123,21 @@ class CalibrationSettings(Frozen):
     starts: int = Field(32, ge=1, le=4096)
     """How many starting points the global search descends from."""
     max_iterations: int = Field(300, ge=1)
-    fixed: dict[str, float] = {}
-    bounds: dict[str, tuple[float, float]] = {}
+    fixed: dict[str, float] = Field(default_factory=dict)
+    bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)
     curves: CurveSettings = CurveSettings()
     basket: BasketSettings = BasketSettings()
     exact_fit: ExactFitSettings = ExactFitSettings()
     anchoring: AnchorSettings = AnchorSettings()
     gates: GateSettings = GateSettings()
     conventions: Conventions = Conventions()
+
+    @property
+    def is_heston(self) -> bool:
+        return self.model.startswith("wh")
+
+    @model_validator(mode="after")
+    def _pricer_suits_model(self) -> Self:
+        if self.is_heston and self.pricer == "frozen":
+            raise ValueError("the frozen pricer is for the Gaussian models. Leave the pricer at exact.")
+        return self

@@ -1,0 +1,62 @@
+"""A model with its curves and parameters, ready to price and simulate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from model.arrays import Floats
+from model.curves.curve import CurveSet
+from model.dynamics.parameters import Parameters
+from model.dynamics.state import MarketState
+from model.pricing.book import Book
+from model.pricing.contracts import Option
+from model.pricing.gaussian import Pricer
+from model.pricing.pricer import pricer_for
+from model.results import Calibration, LocalWeight
+from model.settings import CalibrationSettings
+
+
+@dataclass(frozen=True, eq=False)
+class CalibratedModel:
+    """With `is_frozen`, swaptions are priced by the paper's formula, as they were when it was fitted."""
+
+    curves: CurveSet
+    parameters: Parameters
+    local_weights: tuple[LocalWeight, ...] = ()
+    is_frozen: bool = False
+
+    @staticmethod
+    def of(calibration: Calibration, settings: CalibrationSettings) -> "CalibratedModel":
+        """The model that a calibration describes. It needs neither the quotes nor a new bootstrap."""
+        curves = CurveSet.rebuild(
+            calibration.date,
+            calibration.currency,
+            settings.conventions,
+            calibration.curve_definitions,
+            is_single=calibration.model == "g2",
+        )
+        parameters = Parameters(calibration.values)
+        return CalibratedModel(curves, parameters, calibration.local_weights, settings.pricer == "frozen")
+
+    def with_local_weights(self, weights: tuple[LocalWeight, ...]) -> "CalibratedModel":
+        return replace(self, local_weights=weights)
+
+    def pricer(self, options: Sequence[Option]) -> Pricer:
+        book = Book(options, self.curves, self.local_weights)
+        return pricer_for(book, self.parameters.factors, self.parameters.is_heston, self.is_frozen)
+
+    def vols(self, options: Sequence[Option]) -> Floats:
+        """Normal vols, in decimals."""
+        return self.pricer(options).vols(self.parameters.vector)
+
+    def premiums(self, options: Sequence[Option]) -> Floats:
+        """Spot premiums for a unit notional."""
+        return self.pricer(options).premiums(self.parameters.vector)
+
+    def state(self, day: date, x: Floats, y: Floats | None = None) -> MarketState:
+        """The market on a later day, given X as [path, factor]. Y defaults to the Gaussian model's."""
+        if y is None:
+            y = self.parameters.covariance(self.curves.years(np.array([day.toordinal()]))[0])
+        return MarketState(self.curves, self.parameters, self.local_weights, day, np.atleast_2d(x), y)

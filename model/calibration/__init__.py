@@ -1,0 +1,6 @@
+"""Fitting a model to a day's options.
+
+`market` and `basket` say what is fitted, `space` and `objective` what is minimised, and `search` how,
+with `descent` as its local method. `outliers`, `anchoring` and `local_fit` refine the result, and
+`identifiability` says how far its parameters can be trusted.
+"""

@@ -1,0 +1,48 @@
+"""Keeping parameters where they were unless the market gives a reason to move them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from model.calibration.objective import Objective
+from model.calibration.search import Fit, polish
+from model.results import Calibration
+from model.settings import CalibrationSettings
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    fit: Fit
+    free_rmse_bp: float
+    anchored_rmse_bp: float | None = None
+    is_anchored: bool = False
+
+    @property
+    def is_regime_change(self) -> bool:
+        return self.anchored_rmse_bp is not None and not self.is_anchored
+
+
+def anchored(objective: Objective, anchor: Calibration, settings: CalibrationSettings) -> Objective:
+    values = anchor.values
+    theta = np.array([values[name] for name in objective.space.names])
+    return replace(objective, anchor=theta, strength_bp=settings.anchoring.strength_bp)
+
+
+def choose(
+    objective: Objective, free: Fit, anchor: Calibration | None, settings: CalibrationSettings
+) -> Choice:
+    """The fit that is pulled toward the anchor, unless the free one is clearly better."""
+    rules, free_rmse = settings.anchoring, objective.rmse_bp(free.point)
+    if anchor is None or not rules.enabled:
+        return Choice(free, free_rmse)
+    pulled = anchored(objective, anchor, settings)
+    assert pulled.anchor is not None
+    start = objective.space.encode(pulled.anchor)
+    if not np.isfinite(objective.space.decode(start)).all():  # the limits have changed since the anchor
+        start = free.point
+    fit = polish(pulled, start[None], settings)
+    rmse = objective.rmse_bp(fit.point)
+    is_beaten = rmse - free_rmse > max(rules.regime_gain * free_rmse, rules.regime_gain_bp)
+    if is_beaten or (free.is_converged and not fit.is_converged):
+        return Choice(free, free_rmse, rmse)
+    return Choice(fit, free_rmse, rmse, is_anchored=True)

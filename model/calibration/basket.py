@@ -1,0 +1,68 @@
+"""Which options are fitted, and with what weight."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from model.arrays import Flags, Floats
+from model.curves.selection import grouped
+from model.periods import Period
+from model.pricing.book import Book
+from model.pricing.contracts import Option
+from model.quotes import BP, Quote
+from model.settings import CalibrationSettings
+
+HESTON_OFFSET_BP = 200.0
+_SLACK_YEARS = 0.02
+
+
+def matches(pattern: str, quote: Quote) -> bool:
+    """Whether every word of a pattern, like `cap 5Y` or `*x1Y +50bp`, fits some part of the quote."""
+    term = "x".join(filter(None, (quote.start, quote.tenor)))
+    parts = [part.lower() for part in (quote.instrument, term, quote.strike or "ATM", quote.index)]
+    return all(any(fnmatchcase(part, word) for part in parts) for word in pattern.lower().split())
+
+
+def is_wanted(quote: Quote, option: Option, settings: CalibrationSettings) -> bool:
+    """Whether an option can be in the basket, as far as can be told without curves."""
+    basket, underlying = settings.basket, option.underlying
+
+    def is_within(years: float, low: str, high: str) -> bool:
+        return Period.parse(low).years - _SLACK_YEARS <= years <= Period.parse(high).years + _SLACK_YEARS
+
+    if quote.instrument not in basket.instruments or any(matches(each, quote) for each in basket.exclude):
+        return False
+    if underlying.is_strip:
+        return is_within(underlying.expiry_years + underlying.tenor_years, basket.min_tenor, basket.max_tenor)
+    if option.strike.kind == "offset" and abs(option.strike.value) > max_offset(settings):
+        return False
+    return is_within(underlying.expiry_years, basket.min_expiry, basket.max_expiry) and is_within(
+        underlying.tenor_years, basket.min_tenor, basket.max_tenor
+    )
+
+
+def max_offset(settings: CalibrationSettings) -> float:
+    default = HESTON_OFFSET_BP if settings.is_heston else 0.0
+    return (default if settings.basket.max_offset_bp is None else settings.basket.max_offset_bp) * BP + 1e-12
+
+
+def nearest_the_money(book: Book, among: Sequence[int]) -> list[int]:
+    """Of these options, the one on each underlying whose strike is nearest its forward."""
+    gaps = np.abs(book.strikes - book.forwards)
+    return [min(group, key=lambda i: gaps[i]) for group in grouped(among, book.underlying_of.item).values()]
+
+
+def basket_weights(
+    quotes: Sequence[Quote], book: Book, wanted: Flags, settings: CalibrationSettings
+) -> Floats:
+    """The weight of each option's squared error; 0 outside the basket."""
+    gaps = np.abs(book.strikes - book.forwards)
+    chosen = wanted & (gaps <= max_offset(settings))
+    chosen[nearest_the_money(book, np.flatnonzero(wanted & book.is_strip).tolist())] = True
+    if settings.is_heston:  # a lone strike says nothing of the smile, and would outvote those that do
+        chosen &= np.bincount(book.underlying_of, chosen)[book.underlying_of] > 1
+    weights = chosen.astype(float)
+    for pattern, weight in settings.basket.weights.items():
+        weights[chosen & np.array([matches(pattern, quote) for quote in quotes])] = weight
+    return weights

@@ -1,0 +1,95 @@
+"""Levenberg-Marquardt in a box, from many starts at once.
+
+A step of `scipy.optimize.least_squares` costs several times what the rough pricer does, and it takes
+one start at a time. Here all the starts share each NumPy call, which is what makes a global search
+cheaper than one local fit elsewhere.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from model.arrays import Flags, Floats
+
+Residuals = Callable[[Floats], tuple[Floats, Floats]]
+"""Points [start, coordinate] to residuals [start, row] and their Jacobian [start, row, coordinate]."""
+
+_LONGEST_STEP = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """Where each start ended, best first. A cost is the sum of squared residuals."""
+
+    points: Floats
+    costs: Floats
+    is_converged: Flags
+
+
+def _normal_equations(residuals: Residuals, points: Floats) -> tuple[Floats, Floats, Floats]:
+    rows, jacobian = residuals(points)
+    turned = jacobian.transpose(0, 2, 1)
+    costs, gradients, hessians = (rows * rows).sum(1), (turned @ rows[..., None])[..., 0], turned @ jacobian
+    broken = ~np.isfinite(costs + hessians.sum((1, 2)))
+    if broken.any():
+        costs[broken], gradients[broken], hessians[broken] = np.inf, 0.0, 0.0
+    return costs, gradients, hessians
+
+
+def _steps(gradients: Floats, damped: Floats, least: Floats, most: Floats) -> Floats:
+    """Minimise each quadratic from `least` to `most`: whatever would leave is pinned, and the rest redone."""
+    pinned = ((least >= 0) & (gradients > 0)) | ((most <= 0) & (gradients < 0))
+    steps, identity = np.zeros_like(gradients), np.eye(gradients.shape[1])
+    for _ in range(3):
+        system = np.where(pinned[:, :, None], identity, damped)
+        wanted = np.linalg.solve(system, np.where(pinned, steps, -gradients)[..., None])[..., 0]
+        steps = np.minimum(np.maximum(wanted, least), most)
+        leaving = np.abs(steps - wanted) > 1e-12
+        if not leaving.any():
+            break
+        pinned |= leaving
+    return steps
+
+
+def descend(
+    residuals: Residuals,
+    starts: Floats,
+    box: tuple[Floats, Floats],
+    iterations: int,
+    tolerance: float,
+    damping: float = 1e-2,
+) -> Descent:
+    """Descend until the gain that is still expected falls below `tolerance` times the cost."""
+    points = np.clip(starts, *box)
+    costs, gradients, hessians = _normal_equations(residuals, points)
+    identity = np.eye(points.shape[1])
+    sizes = np.trace(hessians, axis1=1, axis2=2) + 1e-30
+    dampings, growth = damping * sizes, np.full(len(points), 2.0)
+    is_converged = np.isfinite(costs) & (points.shape[1] == 0)
+    live = np.flatnonzero(np.isfinite(costs) & ~is_converged)
+    for _ in range(iterations if len(live) else 0):
+        here, gradient, hessian, cost = points[live], gradients[live], hessians[live], costs[live]
+        least, most = np.maximum(box[0] - here, -_LONGEST_STEP), np.minimum(box[1] - here, _LONGEST_STEP)
+        steps = _steps(gradient, hessian + dampings[live, None, None] * identity, least, most)
+        expected = -(steps * (2 * gradient + (hessian @ steps[..., None])[..., 0])).sum(1)
+        trial = np.minimum(np.maximum(here + steps, box[0]), box[1])
+        new_costs, new_gradients, new_hessians = _normal_equations(residuals, trial)
+        better = new_costs < cost
+        moved = live[better]
+        points[moved], costs[moved] = trial[better], new_costs[better]
+        gradients[moved], hessians[moved] = new_gradients[better], new_hessians[better]
+
+        # Nielsen's rule. A small gain ends the descent only if the damping is not what keeps it small.
+        ratio = np.minimum((cost - new_costs) / np.maximum(expected, 1e-300), 1.0)
+        is_small = np.abs(expected) < tolerance * cost + 1e-22
+        is_done = is_small & ((ratio < 0.75) | (dampings[live] < 1e-11 * sizes[live]))
+        factor = np.where(better, np.maximum(1 - (2 * ratio - 1) ** 3, 0.2), growth[live])
+        dampings[live] = np.maximum(dampings[live] * factor, 1e-14 * sizes[live])
+        growth[live] = np.where(better, 2.0, 2 * growth[live])
+        is_converged[live[is_done]] = True
+        live = live[~is_done]
+        if not len(live):
+            break
+    order = np.argsort(costs, kind="stable")
+    return Descent(points[order], costs[order], is_converged[order])

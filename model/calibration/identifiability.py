@@ -1,0 +1,43 @@
+"""How well the basket determines each parameter."""
+
+import numpy as np
+
+from model.arrays import Floats
+from model.calibration.objective import Objective
+from model.quotes import BP
+from model.results import ParameterEstimate
+
+_UNDETERMINED = 0.4
+"""A standard error of this much in a parameter's feature, a factor of 1.5, is as large as a jump."""
+
+_LEAST_NOISE_BP = 0.01
+
+
+def estimates(objective: Objective, point: Floats) -> tuple[ParameterEstimate, ...]:
+    """Standard errors from s^2 (J'WJ)^-1, with the parameters on a bound held there.
+
+    The pull of an anchor is left out: it makes a parameter steady, not known.
+    """
+    space = objective.space
+    theta, is_at_bound = space.decode(point), space.is_at_bound(point)
+    is_moving, roots = space.is_free & ~is_at_bound, np.sqrt(objective.weights)
+    vols, jacobian = objective.pricer.vols_and_jacobian(theta)
+    slopes = space.feature_slopes(theta)
+    design = (roots[:, None] * jacobian / slopes / BP)[:, is_moving]
+    freedom = max(np.count_nonzero(roots) - np.count_nonzero(is_moving), 1)
+    noise = max(np.linalg.norm(roots * (vols - objective.targets) / BP) / np.sqrt(freedom), _LEAST_NOISE_BP)
+    spreads = np.full(len(theta), np.nan)
+    if is_moving.any() and np.isfinite(design).all():
+        curvatures, directions = np.linalg.eigh(design.T @ design)
+        spreads[is_moving] = noise * np.sqrt((directions**2 / np.maximum(curvatures, 1e-12)).sum(axis=1))
+    return tuple(
+        ParameterEstimate(
+            name=name,
+            value=float(theta[i]),
+            std_error=float(spreads[i] / slopes[i]) if spreads[i] < 1e3 else None,
+            is_at_bound=bool(is_at_bound[i]),
+            is_fixed=not space.is_free[i],
+            is_undetermined=bool(spreads[i] > _UNDETERMINED),
+        )
+        for i, name in enumerate(space.names)
+    )

@@ -1,0 +1,182 @@
+"""The exact fit: local weights qhat, and shifts k, that reprice a chosen subset of the options.
+
+Each option of the subset brings one bucket of its index's periods. Buckets end where the options
+end or, for a co-terminal strip, where the next one starts, so the equations are triangular.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+
+from model.alerts import Alert, listed
+from model.arrays import Floats
+from model.calibrated import CalibratedModel
+from model.calibration.basket import nearest_the_money
+from model.calibration.descent import descend
+from model.calibration.market import Market
+from model.curves.selection import grouped
+from model.periods import Period
+from model.pricing.contracts import Underlying
+from model.quotes import BP, Strike
+from model.results import LocalWeight
+
+EXACT_BP = 0.01
+_SKEW_BP = 0.1
+_MARGIN_DAYS = 14
+_QHAT_RANGE = np.log([0.02, 20.0])
+_LARGEST_SHIFT, _LEAST_SHIFTED_RATE = 100.0, 0.005
+_LEVEL_WEIGHT = 30.0  # of a level against a skew, while the shifts are sought
+_BUMP = 1e-6
+
+
+def subset_of(market: Market) -> list[int]:
+    """The places in the market of the options that `exact_fit.subset` names."""
+    subset = market.settings.exact_fit.subset
+    if subset is None:
+        return []
+    shape, _, size = subset.partition(":")
+
+    def is_member(underlying: Underlying, strike: Strike) -> bool:
+        if shape == "caps":
+            return underlying.is_strip and (not size or strike == Strike.parse(size))
+        expiry, tenor = underlying.expiry_years, underlying.tenor_years
+        years = {"coterminal": expiry + tenor, "column": tenor, "row": expiry}[shape]
+        return not underlying.is_strip and strike.is_atm and abs(years - Period.parse(size).years) < 0.02
+
+    members = [i for i, option in enumerate(market.options) if is_member(option.underlying, option.strike)]
+    members = [i for i in members if market.weights[i] > 0] or members
+    if not members:
+        raise market.day.error(
+            f"quotes no option of the subset {subset}. Choose another, or add their quotes."
+        )
+    return [members[i] for i in nearest_the_money(market.book(members), range(len(members)))]
+
+
+@dataclass(frozen=True, slots=True)
+class _Bucket:
+    place: int  # of its option, in the market
+    index: str
+    until: date
+    forward: float
+    usual_shift: float
+    least_shift: float
+    wings: tuple[int, ...]  # the options below and above the money that measure its skew, if any
+
+
+def _knots(market: Market, places: Sequence[int]) -> dict[int, int]:
+    """The last day of the bucket of each option on one index, in order."""
+    legs = {i: market.options[i].underlying.floating for i in places}
+    ends = sorted((int(leg.ends[-1]), i) for i, leg in legs.items())
+    starts = sorted((int(leg.starts[0]), i) for i, leg in legs.items())
+    for days, knots in ((ends, ends), (starts, [*starts[1:], ends[-1]])):
+        if all(later[0] - earlier[0] > _MARGIN_DAYS for earlier, later in pairwise(days)):
+            return {i: knot + _MARGIN_DAYS for (_, i), (knot, _) in zip(days, knots, strict=True)}
+    raise market.day.error(
+        "has options in its exact subset with neither distinct ends nor distinct starts. Choose another."
+    )
+
+
+def _buckets(market: Market, places: Sequence[int]) -> list[_Bucket]:
+    buckets, points = [], market.build.points
+    for index, group in grouped(places, lambda i: market.options[i].underlying.index).items():
+        name = market.curves.discount_index if market.curves.is_single else index
+        lowest = min(point.forward_rate for point in points if point.index == name)
+        for i, knot in _knots(market, group).items():
+            leg = market.options[i].underlying.floating
+            forwards = market.curves.projection(index).interest(leg.starts, leg.ends) / leg.accruals
+            shifts = 1 / leg.accruals.mean(), max(_LEAST_SHIFTED_RATE - min(lowest, forwards.min()), 0.0)
+            buckets.append(
+                _Bucket(i, index, date.fromordinal(knot), forwards.mean(), *shifts, _wings(market, i))
+            )
+    return buckets
+
+
+def _wings(market: Market, place: int) -> tuple[int, ...]:
+    rules, underlying = market.settings.exact_fit, market.options[place].underlying
+    smile = [i for i, option in enumerate(market.options) if option.underlying is underlying]
+    strikes = market.book(smile).strikes
+    gaps = strikes - strikes[smile.index(place)]
+    near = [i for i in np.argsort(gaps).tolist() if abs(gaps[i]) <= rules.skew_offset_bp * BP + 1e-12]
+    return (smile[near[0]], smile[near[-1]]) if rules.skew and gaps[near[-1]] > gaps[near[0]] else ()
+
+
+class LocalFit:
+    """The unknowns are the log of each bucket's vol level, then 1/(k + F) of each that has a skew."""
+
+    def __init__(self, market: Market, places: Sequence[int]) -> None:
+        self._buckets = _buckets(market, places)
+        self._skewed = [bucket for bucket in self._buckets if bucket.wings]
+        self.places = [bucket.place for bucket in self._buckets] + [i for b in self._skewed for i in b.wings]
+        self._market, self._options = market, [market.options[i] for i in self.places]
+        size = len(self._buckets)
+        ranges = [
+            [1 / (k + b.forward) for k in (_LARGEST_SHIFT, b.least_shift, b.usual_shift)]
+            for b in self._skewed
+        ]
+        low, high, self.start = np.array([[*_QHAT_RANGE, 0.0]] * size + ranges).T
+        self._box = low, high
+
+    def weights(self, point: Floats) -> tuple[LocalWeight, ...]:
+        slopes = dict(zip(self._skewed, point[len(self._buckets) :].tolist(), strict=True))
+        rows = []
+        for bucket, level in zip(self._buckets, np.exp(point).tolist(), strict=False):
+            slope = slopes.get(bucket)
+            qhat = level * slope * (bucket.usual_shift + bucket.forward) if slope else level
+            shift = float(1 / slope - bucket.forward) if slope else None
+            rows.append(LocalWeight(bucket.index, bucket.until, float(qhat), shift))
+        return tuple(rows)
+
+    def misses_bp(self, model: CalibratedModel, targets: Floats, point: Floats) -> Floats:
+        """The error of each level, then of each skew. `targets` are the market vols of `places`."""
+        errors = (model.with_local_weights(self.weights(point)).vols(self._options) - targets) / BP
+        size = len(self._buckets)
+        return np.concatenate([errors[:size], errors[size + 1 :: 2] - errors[size::2]])
+
+    def slopes(self, model: CalibratedModel, targets: Floats, point: Floats) -> tuple[Floats, Floats]:
+        misses = self.misses_bp(model, targets, point)
+        moved = [self.misses_bp(model, targets, point + bump) for bump in _BUMP * np.eye(len(point))]
+        return misses, (np.array(moved) - misses).T / _BUMP
+
+    def solve(self, model: CalibratedModel, targets: Floats, start: Floats | None = None) -> Floats:
+        size, (low, high) = len(self._buckets), self._box
+        scales = np.where(np.arange(len(low)) < size, _LEVEL_WEIGHT, 1.0)
+
+        def both(points: Floats) -> tuple[Floats, Floats]:
+            misses, slopes = self.slopes(model, targets, points[0])
+            return (scales * misses)[None], (scales[:, None] * slopes)[None]
+
+        point = descend(
+            both, (self.start if start is None else start)[None], self._box, 60, 1e-8, 1e-11
+        ).points[0]
+        if self._skewed:  # hold the shifts, so that a skew out of reach costs the levels nothing
+            scales[size:] = 0.0
+            held = np.append(low[:size], point[size:]), np.append(high[:size], point[size:])
+            point = descend(both, point[None], held, 20, 1e-8, 1e-11).points[0]
+        return point
+
+    def alerts(self, misses_bp: Floats) -> list[Alert]:
+        quotes, size = self._market.quotes, len(self._buckets)
+
+        def named(buckets: list[_Bucket], misses: Floats, limit: float) -> list[str]:
+            pairs = zip(buckets, misses.tolist(), strict=True)
+            return [
+                f"{quotes[b.place].label} ({miss:+.2f} bp)" for b, miss in pairs if not abs(miss) <= limit
+            ]
+
+        alerts = []
+        if missed := named(self._buckets, misses_bp[:size], EXACT_BP):
+            alerts.append(Alert("exact_fit_failed", "error", f"No local weights reprice {listed(missed)}."))
+        if missed := named(self._skewed, misses_bp[size:], _SKEW_BP):
+            message = f"A shift cannot reach the skew of {listed(missed)}: it spans normal to lognormal only."
+            alerts.append(Alert("skew_not_reached", "warning", message))
+        flat = [quotes[bucket.place].label for bucket in self._buckets if not bucket.wings]
+        if flat and self._market.settings.exact_fit.skew:
+            message = f"No skew is quoted for {listed(flat)}, which keep k = 1/tau."
+            alerts.append(Alert("skew_not_quoted", "info" if self._skewed else "warning", message))
+        if any(option.underlying.convention.is_overnight for option in self._options):
+            message = "With local weights, the compounded overnight rate moves apart from the discount curve."
+            alerts.append(Alert("overnight_local_weights", "info", message))
+        return alerts

@@ -1,0 +1,224 @@
+"""A day's curves and option quotes, checked and turned into normal vols."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from model.alerts import Alert, listed
+from model.arrays import Floats
+from model.calibration.basket import basket_weights, is_wanted, matches
+from model.checks.scale import check_vol, percent
+from model.compiled import reproducible
+from model.curves.bootstrap import CurveBuild, bootstrap
+from model.curves.curve import CurveSet
+from model.curves.instruments import blamed_on
+from model.curves.selection import disagreement, grouped
+from model.pricing.book import Book
+from model.pricing.contracts import Option, Underlyings
+from model.quotes import OPTION_INSTRUMENTS, OPTION_QUOTES, DayQuotes, Quote, Strike
+from model.settings import CalibrationSettings
+
+_MOST_LOST = 0.25
+"""The share of its basket that a day can do without."""
+
+_MAX_LOGNORMAL_VOL, _MAX_SHIFT = 8.0, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """`quotes`, `options`, `vols` (normal, in decimals) and `weights` run in step, one entry an option."""
+
+    day: DayQuotes
+    settings: CalibrationSettings
+    build: CurveBuild
+    quotes: tuple[Quote, ...]
+    options: tuple[Option, ...]
+    vols: Floats
+    weights: Floats
+    alerts: tuple[Alert, ...]
+
+    @property
+    def curves(self) -> CurveSet:
+        return self.build.curves
+
+    @cached_property
+    def basket(self) -> list[int]:
+        """The places of the options that are fitted."""
+        return np.flatnonzero(self.weights).tolist()
+
+    def book(self, places: Sequence[int]) -> Book:
+        return Book([self.options[i] for i in places], self.curves)
+
+
+def quoted_normal_vols(quotes: Sequence[Quote], book: Book) -> Floats:
+    """Each quote as a flat normal vol. A premium is a payer's; a forward premium is paid at expiry."""
+    kinds, values = np.array([q.quote for q in quotes]), np.array([q.value for q in quotes])
+    if (kinds == "normal_vol").all():
+        return values
+    underlyings = (option.underlying for option in book.options)
+    paid_on = np.array([u.floating.starts[0] if u.is_strip else u.expiries[0] for u in underlyings])
+    premiums = values * np.where(kinds == "forward_premium", book.curves.discount_factors(paid_on), 1.0)
+    of_lognormal = book.lognormal_time_values(values, np.array([q.shift for q in quotes]))
+    time_values = np.where(kinds == "lognormal_vol", of_lognormal, premiums - book.intrinsic_values)
+    return np.where(kinds == "normal_vol", values, book.normal_vols(time_values))
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    quote: Quote
+    option: Option
+    is_wanted: bool
+
+
+@dataclass
+class _Sieve:
+    """Drops the options that cannot be used, with an alert, until the basket cannot do without them."""
+
+    kept: list[_Candidate]
+    alerts: list[Alert] = field(default_factory=list)
+    lost: int = 0
+
+    def drop(
+        self, code: str, problem: Callable[[_Candidate], str | None], remedy: str, is_vital: bool
+    ) -> None:
+        found = {each: text for each in self.kept if (text := problem(each))}
+        wanted = [each for each in found if each.is_wanted]
+        self.kept = [each for each in self.kept if each not in found]
+        self.lost += len(wanted)
+        whole = self.lost + sum(each.is_wanted for each in self.kept)
+        if wanted and (is_vital or self.lost > _MOST_LOST * whole):
+            others = f" {len(wanted) - 1} more of the basket share that fault." if wanted[1:] else ""
+            raise wanted[0].quote.error(f"{found[wanted[0]]}.{others} {remedy}")
+        if found:
+            reasons = [found[each] for each in sorted(found, key=lambda each: not each.is_wanted)]
+            message = f"{len(found)} options are left out, {len(wanted)} of them from the basket"
+            is_serious = wanted or code == "conflicting_quotes"
+            self.alerts.append(
+                Alert(code, "warning" if is_serious else "info", f"{message}: {listed(reasons, 2)}.")
+            )
+
+
+def prepare_market(day: DayQuotes, settings: CalibrationSettings) -> Market:
+    """Bootstrap the curves, and choose and check the option quotes."""
+    with reproducible():
+        build = bootstrap(day, settings)
+        sieve = _one_quote_an_option(day, settings)
+        _drop_without_curves(sieve, build, settings)
+        _drop_undefined_lognormals(sieve, build.curves)
+        _require_basket(day, settings, any(each.is_wanted for each in sieve.kept))
+        quotes, options = tuple(c.quote for c in sieve.kept), tuple(c.option for c in sieve.kept)
+        book = Book(options, build.curves)
+        vols = quoted_normal_vols(quotes, book)
+    for quote, vol in zip(quotes, vols.tolist(), strict=True):
+        check_vol(quote, vol, settings.gates)
+    weights = basket_weights(quotes, book, np.array([each.is_wanted for each in sieve.kept]), settings)
+    _require_basket(day, settings, bool(weights.any()))
+    for pattern in (*settings.basket.exclude, *settings.basket.weights):
+        if not any(matches(pattern, quote) for quote in quotes):
+            sieve.alerts.append(
+                Alert("unused_pattern", "warning", f"No option matches the pattern {pattern!r}.")
+            )
+    return Market(
+        day, settings, build, quotes, options, vols, weights, (*day.alerts, *build.alerts, *sieve.alerts)
+    )
+
+
+def _require_basket(day: DayQuotes, settings: CalibrationSettings, has_basket: bool) -> None:
+    if not has_basket:
+        basket = settings.basket
+        strikes = "quoted at several strikes" if settings.is_heston else "at the money"
+        raise day.error(
+            f"has no {' or '.join(basket.instruments)}s to fit: none is {strikes} with an expiry from "
+            f"{basket.min_expiry} to {basket.max_expiry} and a tenor from {basket.min_tenor} to "
+            f"{basket.max_tenor}. Add their quotes, or change the basket in the settings."
+        )
+
+
+def _one_quote_an_option(day: DayQuotes, settings: CalibrationSettings) -> _Sieve:
+    underlyings, candidates = Underlyings(day.date, day.currency, settings.conventions), []
+    for quote in day.quotes:
+        if quote.instrument in OPTION_INSTRUMENTS:
+            with blamed_on(quote):
+                underlying = underlyings.get(quote.instrument, quote.start, quote.tenor, quote.index)
+                option = Option(underlying, Strike.parse(quote.strike), quote.instrument != "floor")
+            candidates.append(_Candidate(quote, option, is_wanted(quote, option, settings)))
+
+    chosen, conflicts, second_surfaces = [], {}, set()
+    for group in grouped(
+        candidates, lambda c: (c.quote.instrument, c.option.underlying, c.option.strike)
+    ).values():
+        best = min(group, key=lambda each: OPTION_QUOTES.index(each.quote.quote))
+        conflicts[best.quote] = disagreement([c.quote for c in group if c.quote.quote == best.quote.quote])
+        second_surfaces |= {
+            (c.quote.instrument, c.quote.quote) for c in group if c.quote.quote != best.quote.quote
+        }
+        chosen.append(best)
+    # A surface that overlaps a more trusted one is not mixed into the fit, unless it is most of the basket.
+    spare = {c for c in chosen if c.is_wanted and (c.quote.instrument, c.quote.quote) in second_surfaces}
+    if 2 * len(spare) > sum(each.is_wanted for each in chosen):
+        spare = set()
+    sieve = _Sieve(
+        sorted((replace(c, is_wanted=False) if c in spare else c for c in chosen), key=_grid_order)
+    )
+    if spare:
+        names = listed([each.quote.label for each in sorted(spare, key=_grid_order)], 3)
+        message = f"Priced but not fitted, being quoted only on a second, less trusted surface: {names}."
+        sieve.alerts.append(Alert("second_surface", "info", message))
+    sieve.drop("conflicting_quotes", lambda each: conflicts[each.quote], "Keep one value for each.", False)
+    return sieve
+
+
+def _grid_order(each: _Candidate) -> tuple[object, ...]:
+    swap, strike = each.option.underlying, each.option.strike
+    place = swap.expiry_years, swap.tenor_years, swap.index, strike.kind, strike.value
+    return OPTION_INSTRUMENTS.index(each.quote.instrument), *place
+
+
+def _drop_without_curves(sieve: _Sieve, build: CurveBuild, settings: CalibrationSettings) -> None:
+    curves = build.curves
+
+    def missing(each: _Candidate) -> str | None:
+        index = each.option.underlying.index
+        return (
+            None
+            if curves.has(index)
+            else f"the {each.quote.label} needs the {index} curve, which has no quotes"
+        )
+
+    def short(each: _Candidate) -> str | None:
+        underlying = each.option.underlying
+        if not (name := curves.short_curve(underlying.index, underlying.last_payment)):
+            return None
+        end, last = date.fromordinal(underlying.last_payment), date.fromordinal(curves.last_day(name))
+        return f"the {each.quote.label} runs to {end}, and the {name} curve stops on {last}"
+
+    sieve.drop(
+        "missing_curve", missing, "Add that curve's quotes, or narrow the basket in the settings.", True
+    )
+    if not settings.curves.extrapolate:
+        has_conflicts = any(alert.code == "conflicting_quotes" for alert in build.alerts)
+        remedy = "Settle the conflicting curve quotes" if has_conflicts else "Add longer curve quotes"
+        sieve.drop("short_curve", short, f"{remedy}, narrow the basket, or set curves.extrapolate.", False)
+    elif beyond := [text for each in sieve.kept if (text := short(each))]:
+        message = f"{len(beyond)} options are priced on flat forwards beyond a curve: {listed(beyond, 2)}."
+        sieve.alerts.append(Alert("extrapolated_curve", "warning", message))
+
+
+def _drop_undefined_lognormals(sieve: _Sieve, curves: CurveSet) -> None:
+    lognormal = [each for each in sieve.kept if each.quote.quote == "lognormal_vol"]
+    if not lognormal:
+        return
+    book, problems = Book([each.option for each in lognormal], curves), {}
+    for i, each in enumerate(lognormal):
+        quote, forward = each.quote, book.optionlets.forwards[book.optionlets.owner == i].min()
+        stated = f"the {quote.label} has a lognormal vol of {percent(quote.value)}"
+        shift = f"a shift of {percent(quote.shift)}" if quote.shift else "no shift"
+        if not (0 < quote.value < _MAX_LOGNORMAL_VOL and abs(quote.shift) < _MAX_SHIFT):
+            raise quote.error(f"{stated} with {shift}, which no market has. Check its unit.")
+        name, rate = min(("forward", forward), ("strike", book.strikes[i]), key=lambda pair: pair[1])
+        if rate + quote.shift <= 0:
+            problems[each] = f"{stated} on a negative {name} of {percent(rate)}, with {shift}"
+    sieve.drop("undefined_lognormal", problems.get, "Give its shift, or quote it as a normal vol.", True)

@@ -1,0 +1,164 @@
+"""The parameters that a fit may move, and the box in which it moves them.
+
+Each parameter has a *feature*: a scale, mostly logarithmic, on which a step of 1 is a large change.
+The search runs in a box of features. Two things that a box cannot express come from squeezing a
+coordinate's range given the earlier ones: mean reversions are ordered, and the correlation matrix is
+positive definite.
+"""
+
+from collections.abc import Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from model.arrays import Flags, Floats
+from model.dynamics.parameters import factor_count, family, parameter_names
+from model.errors import InputError, suggestion
+from model.settings import CalibrationSettings
+
+
+class Family(NamedTuple):
+    bounds: tuple[float, float]
+    starts: tuple[float, float]  # where the global search begins
+    offset: float | None  # the feature is ln(value + offset); atanh(value) if None
+
+
+FAMILIES = {
+    "lambda": Family((0.0, 10.0), (0.0, 10.0), 0.02),
+    "h": Family((1e-6, 0.3), (0.003, 0.05), 1e-9),
+    "eta": Family((0.0, 5.0), (0.0, 0.5), 1.0),
+    "rho": Family((-0.999, 0.999), (-0.97, 0.7), None),
+    "beta0": Family((0.001, 5.0), (0.3, 2.5), 0.2),
+    "beta1": Family((0.0, 10.0), (0.0, 2.0), 0.3),
+    "beta2": Family((0.01, 5.0), (0.04, 2.5), 1e-9),
+    "kappa": Family((0.001, 5.0), (0.02, 1.0), 0.05),
+    "nu": Family((0.0, 5.0), (0.3, 1.5), 0.5),
+    "rhov": Family((-0.99, 0.99), (-0.5, 0.5), None),
+}
+_TANH_SCALE = 0.99999  # keeps the feature of a correlation of 1 finite
+_MOST_PARTIAL = 0.999
+_STEP = 1e-6
+
+
+class Space:
+    """Maps points of the box, as [..., free], to parameter vectors, as [..., parameter], and back."""
+
+    def __init__(self, factors: int, is_heston: bool, limits: Mapping[str, tuple[float, float]]) -> None:
+        self.factors, self.is_heston, self.limits = factors, is_heston, limits
+        self.names = parameter_names(factors, is_heston)
+        families = [FAMILIES[family(name)] for name in self.names]
+        self._is_tanh = np.array([each.offset is None for each in families])
+        self._offsets = np.array([2.0 if each.offset is None else each.offset for each in families])
+        self.low, self.high = np.array(
+            [limits.get(n, f.bounds) for n, f in zip(self.names, families, strict=True)]
+        ).T
+        speeds = slice(0, 3 * factors, 3)
+        self.low[speeds] = np.maximum.accumulate(self.low[speeds])
+        self.high[speeds] = np.minimum.accumulate(self.high[speeds][::-1])[::-1]
+        if (self.low > self.high).any():
+            raise InputError(
+                "The mean reversions are ordered, lambda1 <= lambda2 <= ... Change their limits."
+            )
+        self.is_free: Flags = self.low < self.high
+        self._low, self._high = self.features(self.low), self.features(self.high)
+        self.box = self._low[self.is_free], self._high[self.is_free]
+        self._starts = self.features(
+            np.clip(np.array([each.starts for each in families]).T, self.low, self.high)
+        )
+
+    @staticmethod
+    def of(settings: CalibrationSettings, has_tenors: bool) -> "Space":
+        """The space of a model's settings. Without a term index in the basket, eta has no effect."""
+        factors = factor_count(settings.model)
+        names = parameter_names(factors, settings.is_heston)
+        limits = {**settings.bounds, **{name: (value, value) for name, value in settings.fixed.items()}}
+        for name, (low, high) in limits.items():
+            if name not in names:
+                raise InputError(f"{settings.model} has no parameter {name!r}. {suggestion(name, names)}")
+            least, most = (-1, 1) if FAMILIES[family(name)].offset is None else (0, np.inf)
+            if not least <= low <= high <= most:
+                raise InputError(
+                    f"{name} is limited to [{low}, {high}]. Give a range within [{least}, {most}]."
+                )
+        if settings.model in ("g2", "mmg") or not has_tenors:
+            limits |= {name: (0.0, 0.0) for name in names if family(name) == "eta"}
+        return Space(factors, settings.is_heston, limits)
+
+    def features(self, thetas: Floats) -> Floats:
+        squashed = np.arctanh(_TANH_SCALE * np.where(self._is_tanh, thetas, 0.0))
+        return np.where(self._is_tanh, squashed, np.log(thetas + self._offsets))
+
+    def feature_slopes(self, thetas: Floats) -> Floats:
+        return 1 / np.where(self._is_tanh, 1 / _TANH_SCALE - _TANH_SCALE * thetas**2, thetas + self._offsets)
+
+    def _values(self, features: Floats) -> Floats:
+        values = np.where(self._is_tanh, np.tanh(features) / _TANH_SCALE, np.exp(features) - self._offsets)
+        return np.where(features <= self._low, self.low, np.where(features >= self._high, self.high, values))
+
+    def decode(self, points: Floats) -> Floats:
+        """A vector holds NaN where limits on the correlations leave no valid matrix."""
+        features = np.empty((*points.shape[:-1], len(self.names)))
+        features[...] = self._low
+        features[..., self.is_free] = points
+        for i in range(3, 3 * self.factors, 3):
+            if self.is_free[i]:
+                low, high = self._low[i], self._high[i]
+                floor = np.maximum(features[..., i - 3], low)
+                features[..., i] += (floor - low) * (high - features[..., i]) / (high - low)
+        thetas = self._values(features)
+        if self.factors > 2:
+            self._squeeze_correlations(thetas, is_inverse=False)
+        return thetas
+
+    def encode(self, thetas: Floats) -> Floats:
+        """The points of these vectors, or the nearest ones in the box."""
+        thetas = np.clip(thetas, self.low, self.high)
+        if self.factors > 2:
+            self._squeeze_correlations(thetas, is_inverse=True)
+        features = self.features(thetas)
+        for i in range(3 * self.factors - 3, 0, -3):
+            low, high = self._low[i], self._high[i]
+            room = np.maximum(high - np.maximum(features[..., i - 3], low), 1e-300)
+            features[..., i] = high - np.minimum((high - features[..., i]) / room, 1) * (high - low)
+        return np.clip(features[..., self.is_free], *self.box)
+
+    def _squeeze_correlations(self, thetas: Floats, is_inverse: bool) -> None:
+        """Build the Cholesky root column by column, and map each rho's limits onto the range it has left."""
+        root = np.zeros((*thetas.shape[:-1], self.factors, self.factors))
+        for at, (i, j) in enumerate(combinations(range(self.factors), 2), start=3 * self.factors):
+            own, other = (np.sqrt(np.maximum(1 - (root[..., k, :i] ** 2).sum(-1), 1e-24)) for k in (i, j))
+            centre, low, high = (root[..., i, :i] * root[..., j, :i]).sum(-1), self.low[at], self.high[at]
+            rho = given = thetas[..., at].copy()
+            if i > 0:
+                reach = own * other * (_MOST_PARTIAL if low < high else 1) + 1e-12
+                least, most = np.maximum(centre - reach, low), np.minimum(centre + reach, high)
+                if is_inverse:
+                    share = np.clip((given - least) / np.maximum(most - least, 1e-300), 0, 1)
+                    thetas[..., at] = low + share * (high - low)
+                else:
+                    share = (given - low) / max(high - low, 1e-300)
+                    rho = thetas[..., at] = np.where(least <= most, least + share * (most - least), np.nan)
+            root[..., j, i] = (rho - centre) / own
+
+    def decode_with_slopes(self, points: Floats) -> tuple[Floats, Floats]:
+        """The vectors [point, parameter], and their derivatives [point, parameter, free] in the box."""
+        size = points.shape[-1]
+        steps = np.where(points + _STEP < self.box[1], _STEP, -_STEP)
+        thetas = self.decode(points[:, None, :] + np.eye(size + 1, size, -1) * steps[:, None, :])
+        return thetas[:, 0], (thetas[:, 1:] - thetas[:, :1]).transpose(0, 2, 1) / steps[:, None, :]
+
+    def is_at_bound(self, point: Floats) -> Flags:
+        """By parameter. Two equal mean reversions count, and so does a correlation with no room left."""
+        flags = np.zeros(len(self.names), dtype=bool)
+        flags[self.is_free] = (point - self.box[0] < 1e-6) | (self.box[1] - point < 1e-6)
+        return flags
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Starting vectors from a Latin hypercube. The first factor is slow, as it is in every market."""
+        low, high = self._starts.copy()
+        if self.factors > 1:
+            high[0] = np.clip(np.log(0.3), low[0], high[0])
+        strata = rng.permuted(np.tile(np.arange(count)[:, None], len(low)), axis=0)
+        features = low + (strata + rng.random(strata.shape)) / count * (high - low)
+        return self.decode(features[:, self.is_free])

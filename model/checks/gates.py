@@ -1,0 +1,130 @@
+"""Judging a finished calibration: on its own, and against the days before it."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from math import isclose, log
+
+from model import dates
+from model.alerts import Alert, listed
+from model.checks.neighbours import move_alerts
+from model.dynamics.parameters import family
+from model.results import Calibration, Past, VolError
+from model.settings import CalibrationSettings, GateSettings
+
+_SLOW = 0.05
+"""Mean reversions below this are all slow: their ratios say nothing."""
+
+
+def _label(row: VolError) -> str:
+    term = "x".join(filter(None, (row.expiry, row.tenor)))
+    return " ".join(filter(None, (term, "" if row.strike == "ATM" else row.strike, row.instrument)))
+
+
+def fit_alerts(result: Calibration, is_converged: bool, gates: GateSettings) -> Iterator[Alert]:
+    """What the day's own fit shows. It is judged by the global RMSE, which local weights cannot flatter."""
+    rmse = result.anchored_rmse_bp if result.is_anchored and result.anchored_rmse_bp else result.free_rmse_bp
+    fitted = [row for row in result.vol_errors if row.in_fit]
+    worst = max(fitted, key=lambda row: abs(row.error_bp))
+    finding = f"The RMSE is {rmse:.2f} bp, worst at the {_label(worst)} ({worst.error_bp:+.1f} bp)"
+    if not rmse <= gates.reject_rmse_bp:
+        yield Alert(
+            "no_fit", "error", f"{finding}, above the limit of {gates.reject_rmse_bp:g} bp. Check the vols."
+        )
+    elif rmse > gates.warn_rmse_bp:
+        yield Alert("poor_fit", "warning", f"{finding}, above {gates.warn_rmse_bp:g} bp.")
+    if not is_converged:
+        yield Alert(
+            "not_converged", "error", "The fit did not converge. Raise max_iterations, or check the vols."
+        )
+    if outliers := [
+        f"{_label(row)} (quoted {row.market_vol_bp:.1f} bp, model {row.model_vol_bp:.1f})"
+        for row in result.vol_errors
+        if row.is_outlier
+    ]:
+        yield Alert("outliers", "warning", f"Left out of the fit as outliers: {listed(outliers, 40)}.")
+    if len(fitted) <= (free := sum(not row.is_fixed for row in result.parameters)):
+        message = f"{len(fitted)} quotes cannot determine {free} parameters. Fix some, or widen the basket."
+        yield Alert("thin_basket", "warning", message)
+    if names := [row.name for row in result.parameters if row.is_at_bound]:
+        yield Alert("parameter_at_bound", "info", f"On a bound: {listed(names)}.")
+    if names := [row.name for row in result.parameters if row.is_undetermined]:
+        yield Alert("undetermined_parameter", "info", f"Not determined by the basket: {listed(names)}.")
+
+
+def history_alerts(result: Calibration, past: Past, settings: CalibrationSettings) -> Iterator[Alert]:
+    """What shows only next to the earlier days."""
+    calendar = settings.conventions.currency(result.currency).calendar
+    if last := past.last_date or (past.anchor and past.anchor.date):
+        between = dates.business_days(calendar, last + timedelta(1), result.date - timedelta(1))
+        if between:
+            yield Alert(
+                "missing_business_day",
+                "warning",
+                f"Nothing is stored for {listed(list(map(str, between)), 5)}.",
+            )
+    if (anchor := past.anchor) is None:
+        return
+    yield from _stale(result, anchor, settings.gates)
+    yield from move_alerts(result.date, result.curve_quotes, anchor.curve_quotes, settings.gates)
+    if result.is_regime_change:
+        message = (
+            f"The free fit ({result.free_rmse_bp:.2f} bp) replaces the one anchored to {anchor.date} "
+            f"({result.anchored_rmse_bp:.2f} bp)."
+        )
+        yield Alert("regime_change", "warning", message)
+    if moves := jumps(anchor.values, result.values, settings.gates):
+        yield Alert("parameter_jump", "warning", f"Since {anchor.date}: {listed(moves)}.")
+    if moves := _key_moves(result, anchor, settings.gates):
+        yield Alert("key_quantity_jump", "warning", f"Since {anchor.date}: {listed(moves)}.")
+
+
+def jumps(before: dict[str, float], after: dict[str, float], gates: GateSettings) -> list[str]:
+    """The correlations, factor vols and faster mean reversions that moved by more than the gates allow."""
+
+    def is_jump(name: str, old: float, new: float) -> bool:
+        if family(name) == "rho":
+            return abs(new - old) > gates.jump_correlation
+        floor = {"h": 1e-4, "lambda": _SLOW}.get(family(name))
+        if floor is None or name == "lambda1":
+            return False
+        return abs(log(max(new, floor) / max(old, floor))) > log(gates.jump_factor)
+
+    pairs = ((name, before[name], new) for name, new in after.items() if name in before)
+    return [f"{name} went from {old:.4g} to {new:.4g}" for name, old, new in pairs if is_jump(name, old, new)]
+
+
+def _key_moves(result: Calibration, anchor: Calibration, gates: GateSettings) -> list[str]:
+    before = {row.name: row.value for row in anchor.key_quantities}
+    return [
+        f"{row.name} went from {old:.4g} to {row.value:.4g}"
+        for row in result.key_quantities
+        if (old := before.get(row.name)) is not None
+        and abs(row.value - old)
+        > (gates.jump_key_vol * old if row.name.startswith("vol") else gates.jump_correlation)
+    ]
+
+
+def _stale(result: Calibration, anchor: Calibration, gates: GateSettings) -> Iterator[Alert]:
+    def quoted(day: Calibration) -> dict[str, dict[tuple[str, ...], float]]:
+        return {
+            "option": {
+                (r.instrument, r.expiry, r.tenor, r.index, r.strike): r.quoted_value for r in day.vol_errors
+            },
+            "curve": {
+                (r.instrument, r.index, r.start, r.tenor): r.value for r in day.curve_quotes if r.is_used
+            },
+        }
+
+    findings, before = [], quoted(anchor)
+    for kind, values in quoted(result).items():
+        same = sum(
+            isclose(value, before[kind].get(key, 1e99), rel_tol=1e-12) for key, value in values.items()
+        )
+        if same >= gates.stale_share * len(values) > 0:
+            findings.append(f"{same} of {len(values)} {kind} quotes")
+    if findings:
+        yield Alert(
+            "stale_feed",
+            "warning",
+            f"The feed looks stale: {' and '.join(findings)} equal those of {anchor.date}.",
+        )

@@ -1,0 +1,84 @@
+"""Curve quotes that are possible, but out of line with their neighbours."""
+
+from collections.abc import Sequence
+from datetime import date
+from statistics import median
+
+from model.alerts import Alert, listed
+from model.curves.instruments import CurveInstrument
+from model.curves.selection import grouped
+from model.dates import DAYS_A_YEAR
+from model.quotes import BP, Quote
+from model.results import CurveQuote
+from model.settings import CalibrationSettings, GateSettings
+
+_SHORT_YEARS, _SHORT_SLACK = 2.5, 3.0
+"""Central banks bend the short end, and forwards magnify any bend, so these may stray further."""
+
+_INVERTED_BASIS, _INVERTED_YEARS = -10 * BP, 10.5
+
+
+def _limit(quote: Quote | CurveQuote, years: float, gates: GateSettings) -> float:
+    limit = gates.basis_kink_bp if quote.instrument == "basis_swap" else gates.curve_kink_bp
+    return limit * BP * (_SHORT_SLACK if years < _SHORT_YEARS or quote.quote == "forward_rate" else 1)
+
+
+def curve_alerts(today: date, used: Sequence[CurveInstrument], settings: CalibrationSettings) -> list[Alert]:
+    """Quotes that stick out above or below both their neighbours, and tenor bases of the wrong sign."""
+    spikes, inverted = [], []
+    for run in grouped(used, lambda i: (i.quote.index, i.kind in ("fra", "future"))).values():
+        for before, each, after in zip(run, run[1:], run[2:], strict=False):
+            low, high = sorted((before.rate, after.rate))
+            # A hump between distant neighbours is a shape, not a fault.
+            spread = max((after.end - before.end) / DAYS_A_YEAR / 5, 1) if each.kind != "basis_swap" else 1
+            limit = spread * _limit(each.quote, (each.end - today.toordinal()) / DAYS_A_YEAR, settings.gates)
+            if max(each.rate - high, low - each.rate) > limit:
+                spikes.append(
+                    f"{each.quote.label} ({each.quote.where}) is {each.rate / BP:.1f} bp between "
+                    f"{before.rate / BP:.1f} and {after.rate / BP:.1f}"
+                )
+    for each in used:
+        if each.kind == "basis_swap" and each.end - today.toordinal() < _INVERTED_YEARS * DAYS_A_YEAR:
+            first, second = (settings.conventions.index(rate.index).tenor_months for rate in each.rates)
+            if (each.rate if first > second else -each.rate) < _INVERTED_BASIS and first != second:
+                inverted.append(f"{each.quote.label} ({each.rate / BP:.1f} bp)")
+    messages = (
+        ("curve_quote_out_of_line", "Out of line with their neighbours: {}.", spikes),
+        (
+            "inverted_basis",
+            "The longer tenor pays much less than the shorter in {}. Check the sign.",
+            inverted,
+        ),
+    )
+    return [Alert(code, "warning", text.format(listed(names, 4))) for code, text, names in messages if names]
+
+
+def move_alerts(
+    today: date, quotes: Sequence[CurveQuote], earlier: Sequence[CurveQuote], gates: GateSettings
+) -> list[Alert]:
+    """Quotes whose move since the previous day is unlike that of the quotes around them."""
+    before = {(q.instrument, q.index, q.start, q.tenor, q.quote): q.value for q in earlier if q.is_used}
+    moves = [
+        (q, (q.pillar_date - today).days / DAYS_A_YEAR, before[key])
+        for q in quotes
+        if q.pillar_date
+        and q.quote in ("rate", "spread", "zero_rate", "forward_rate")
+        and (key := (q.instrument, q.index, q.start, q.tenor, q.quote)) in before
+    ]
+    odd = []
+    for run in grouped(moves, lambda move: (move[0].instrument, move[0].index)).values():
+        changes = [quote.value - old for quote, _, old in run]
+        for i, (quote, years, old) in enumerate(run):
+            sides = [side for side in (changes[max(i - 3, 0) : i], changes[i + 1 : i + 4]) if side]
+            if len(run) < 4 or (i == 0 and years < _SHORT_YEARS):
+                continue
+            typical = [median(side) for side in sides]
+            excess = max(changes[i] - max(typical), min(typical) - changes[i])
+            if excess > _limit(quote, years, gates):
+                label = Quote(
+                    quote.instrument, quote.index, quote.start, quote.tenor, "", quote.quote, 0
+                ).label
+                flipped = ", a flipped sign" if abs(quote.value + old) < 0.2 * abs(old) else ""
+                odd.append(f"{label} went from {old / BP:.2f} to {quote.value / BP:.2f} bp{flipped}")
+    message = f"Moved unlike their neighbours since the previous day: {listed(odd, 6)}."
+    return [Alert("curve_quote_out_of_line", "warning", message)] if odd else []

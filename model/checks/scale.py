@@ -1,0 +1,99 @@
+"""Quotes that are a hundred times too large or too small. These are refused, never fitted."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median
+from typing import NamedTuple
+
+from model.quotes import BP, Quote
+from model.settings import GateSettings
+
+_MAX_BASIS = 0.03
+_LONG_YEARS = 9.5
+
+
+class Tick(NamedTuple):
+    """A curve quote as a rate at a maturity."""
+
+    quote: Quote
+    years: float
+    rate: float
+
+
+def percent(rate: float) -> str:
+    return f"{rate * 100:.4g}%"
+
+
+def _stated(quote: Quote, rate: float) -> str:
+    if quote.quote in ("price", "discount_factor"):
+        return f"the {quote.label} is {quote.value:g}, a rate of {percent(rate)}"
+    return f"the {quote.label} is {percent(rate)}"
+
+
+def check_rate(quote: Quote, rate: float, gates: GateSettings) -> None:
+    """Refuse a rate that no market has."""
+    limit = gates.max_rate * (_MAX_BASIS / 0.3 if quote.instrument == "basis_swap" else 1)
+    if abs(rate) > limit:
+        raise quote.error(
+            f"{_stated(quote, rate)}, beyond the limit of {percent(limit)}. "
+            "Check its unit, or raise gates.max_rate."
+        )
+
+
+def check_vol(quote: Quote, normal_vol: float, gates: GateSettings) -> None:
+    """Refuse an option quote whose normal vol no market has."""
+    if not gates.min_vol_bp <= normal_vol / BP <= gates.max_vol_bp:
+        origin = "" if quote.quote == "normal_vol" else f" (from a {quote.quote} of {percent(quote.value)})"
+        raise quote.error(
+            f"the {quote.label} has a normal vol of {normal_vol / BP:.5g} bp{origin}, outside "
+            f"{gates.min_vol_bp:g} to {gates.max_vol_bp:g} bp. "
+            "Check its unit, or change gates.min_vol_bp and gates.max_vol_bp."
+        )
+
+
+def check_curve(ticks: Sequence[Tick], gates: GateSettings) -> None:
+    """Refuse a curve, given in order of maturity, on which some or all quotes are off by a hundred."""
+    suspects = [i for i in range(len(ticks)) if _is_hundredfold(ticks, i)] or _steps(ticks)
+    if suspects:
+        tick = ticks[suspects[0]]
+        raise tick.quote.error(
+            f"{_stated(tick.quote, tick.rate)} and its neighbours are near "
+            f"{percent(_level_around(ticks, suspects[0]))}. Check its unit."
+        )
+    top = max(ticks, key=lambda tick: abs(tick.rate))
+    is_long = ticks[-1].years > _LONG_YEARS and top.quote.instrument != "basis_swap"
+    if is_long and 0 < abs(top.rate) < gates.min_long_rate:
+        raise top.quote.error(
+            f"{_stated(top.quote, top.rate)}, and no rate on its curve is larger. "
+            "Check the unit of the whole curve, or lower gates.min_long_rate."
+        )
+
+
+def _level_around(ticks: Sequence[Tick], i: int) -> float:
+    others = [*ticks[max(i - 2, 0) : i], *ticks[i + 1 : i + 3]]
+    return median(tick.rate for tick in others)
+
+
+def _is_hundredfold(ticks: Sequence[Tick], i: int) -> bool:
+    """Whether quote `i` is far from its neighbours, and would lie among them in another unit."""
+    tick, beside = ticks[i], [*ticks[max(i - 1, 0) : i], *ticks[i + 1 : i + 2]]
+    if len(ticks) < 3 or (len(beside) == 1 and abs(beside[0].years - tick.years) > 0.3 + tick.years / 2):
+        return False
+    sizes, level = [abs(other.rate) for other in beside], _level_around(ticks, i)
+    low, high = min(other.rate for other in beside), max(other.rate for other in beside)
+    slack = 0.3 * max(sizes) + 2 * BP
+    if abs(tick.rate) > max(10 * max(sizes), 10 * abs(level), 30 * BP):
+        return low - slack < tick.rate / 100 < high + slack
+    if min(*sizes, abs(level)) > max(20 * abs(tick.rate), 10 * BP) and low * high > 0:
+        return low - slack < tick.rate * 100 < high + slack
+    return False
+
+
+def _steps(ticks: Sequence[Tick]) -> list[int]:
+    """The odd side of each cliff, which is how a whole run of quotes in another unit shows."""
+    found = []
+    for i, (near, far) in enumerate(pairwise(ticks)):
+        small, large = sorted((abs(near.rate), abs(far.rate)))
+        if large > 25 * small and large - small > 0.01 + min(0.01 * (far.years - near.years), 0.04):
+            found.append(max(i, i + 1, key=lambda j: abs(ticks[j].rate - _level_around(ticks, j))))
+    return found

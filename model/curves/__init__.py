@@ -1,0 +1,5 @@
+"""Discount and projection curves, from quotes or from ready points.
+
+`instruments` turns quotes into par rates, `selection` decides which of them build which curve,
+`solver` finds the nodes at which all of them reprice, and `bootstrap` runs the three in turn.
+"""

@@ -1,0 +1,118 @@
+"""From a day's quotes to its curves."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from model.alerts import Alert
+from model.checks.neighbours import curve_alerts
+from model.curves.curve import CurveSet
+from model.curves.instruments import CurveInstrument
+from model.curves.selection import Selection, select
+from model.curves.solver import Solution, solve
+from model.errors import InputError
+from model.quotes import DayQuotes, Quote
+from model.results import CurvePoint, CurveQuote
+from model.settings import CalibrationSettings
+
+
+@dataclass(frozen=True, eq=False)
+class CurveBuild:
+    """The curves, and what became of each quote."""
+
+    curves: CurveSet
+    quotes: tuple[CurveQuote, ...]
+    alerts: tuple[Alert, ...]
+
+    @property
+    def points(self) -> tuple[CurvePoint, ...]:
+        return self.curves.points()
+
+
+def bootstrap(day: DayQuotes, settings: CalibrationSettings) -> CurveBuild:
+    """Solve every curve that the day quotes. For `g2`, solve the old-style single curve."""
+    selection = select(day, settings)
+    is_single = settings.model == "g2"
+    discount_index = _discount_index(day, settings, selection.used, is_single)
+    if is_single:
+        _keep_only_what_builds(discount_index, selection)
+    interpolation = settings.curves.interpolation
+    solution = solve(day.date, selection.used, discount_index, interpolation)
+    if solution is None:
+        raise _unsolvable(day.date, selection.used, discount_index, interpolation)
+    curves = CurveSet(
+        day.date, day.currency, settings.conventions, solution.curves, discount_index, is_single
+    )
+    rows = (*_used_rows(selection.used, solution, curves), *(_row(*unused) for unused in selection.unused))
+    alerts = (*selection.alerts, *curve_alerts(day.date, selection.used, settings))
+    return CurveBuild(curves, rows, alerts)
+
+
+def _discount_index(
+    day: DayQuotes, settings: CalibrationSettings, used: list[CurveInstrument], is_single: bool
+) -> str:
+    market = settings.conventions.currency(day.currency)
+    wanted = (market.option_index,) if is_single else market.discount_indices
+    for kinds in ({"deposit"}, set()):  # a lone overnight deposit yields to an index with a whole curve
+        for name in wanted:
+            if any(each.curve == name and each.kind not in kinds for each in used):
+                return name
+    raise day.error(
+        f"has no {' or '.join(wanted)} curve to discount with. Add its swap rates, or its ready curve points."
+    )
+
+
+def _keep_only_what_builds(name: str, selection: Selection) -> None:
+    """Keep one curve's quotes, and those of the curves that its basis swaps lean on."""
+    needed = {name}
+    while more := {r.index for each in selection.used if each.curve in needed for r in each.rates} - needed:
+        needed |= more
+    selection.unused += [
+        (i.quote, "not in the single curve") for i in selection.used if i.curve not in needed
+    ]
+    selection.used = [each for each in selection.used if each.curve in needed]
+
+
+def _unsolvable(today: date, used: list[CurveInstrument], discount: str, interpolation: str) -> InputError:
+    """Name the shortest instrument that, with all the shorter ones, has no solution."""
+    ordered = sorted(used, key=lambda each: (each.curve != discount, each.kind == "basis_swap", each.end))
+    culprit = ordered[-1]
+    for count, newest in enumerate(ordered, start=1):
+        some = [each for each in used if each in ordered[:count]]
+        is_closed = {rate.index for each in some for rate in each.rates} <= {each.curve for each in some}
+        if is_closed and solve(today, some, discount, interpolation) is None:
+            culprit = newest
+            break
+    return culprit.quote.error(
+        f"no {culprit.curve} curve reprices the {culprit.quote.label} at {culprit.quote.value:g} together "
+        "with the shorter quotes. Check its value, or take it out."
+    )
+
+
+def _row(
+    quote: Quote,
+    note: str,
+    used: CurveInstrument | None = None,
+    error: float | None = None,
+    jacobian: dict[str, tuple[float, ...]] | None = None,
+) -> CurveQuote:
+    return CurveQuote(
+        *(quote.instrument, quote.index, quote.start, quote.tenor, quote.quote, quote.value),
+        curve=used.curve if used else None,
+        pillar_date=date.fromordinal(used.pillar) if used else None,
+        is_used=used is not None,
+        note=note,
+        repricing_error=error,
+        jacobian=jacobian or {},
+    )
+
+
+def _used_rows(used: list[CurveInstrument], solution: Solution, curves: CurveSet) -> list[CurveQuote]:
+    by_quote = np.where(np.abs(solution.jacobian) > 1e-13, solution.jacobian, 0.0).T
+    owners = np.array([each.curve for each in used])
+    blocks = {name: by_quote[:, owners == name].tolist() for name in curves.indices}
+    return [
+        _row(each.quote, "", each, error, {n: tuple(rows[i]) for n, rows in blocks.items() if any(rows[i])})
+        for i, (each, error) in enumerate(zip(used, solution.errors.tolist(), strict=True))
+    ]

@@ -1,0 +1,162 @@
+"""Which quotes build which curve. Every quote that is left out gets its reason."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from datetime import date
+from math import isclose
+from typing import TypeVar
+
+from model.alerts import Alert, Severity, listed
+from model.checks.scale import Tick, check_curve
+from model.curves.instruments import CurveInstrument, Expired, InstrumentMaker
+from model.dates import DAYS_A_YEAR
+from model.quotes import OPTION_INSTRUMENTS, DayQuotes, Quote
+from model.settings import CalibrationSettings
+
+PILLAR_PRIORITY = ("curve", "ois", "swap", "fra", "future", "deposit", "basis_swap")
+"""When two quotes claim one pillar, the kind that stands first here wins, then the later start."""
+
+_SAME_PILLAR_DAYS = 7
+"""Past the first month, different kinds of quote that end closer than this claim one pillar."""
+
+_MOST_CONFLICTS = 1 / 3
+
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    groups: dict[Key, list[Item]] = defaultdict(list)
+    for item in items:
+        groups[key(item)].append(item)
+    return dict(groups)
+
+
+def disagreement(quotes: list[Quote]) -> str | None:
+    """How quotes of one instrument conflict, or None if they all say the same."""
+    first = quotes[0]
+    if all(isclose(q.value, first.value, rel_tol=1e-12) and q.shift == first.shift for q in quotes):
+        return None
+    return f"the {first.label} is " + " and ".join(f"{q.value:.8g} in {q.where}" for q in quotes[:4])
+
+
+@dataclass
+class Selection:
+    used: list[CurveInstrument] = field(default_factory=list)
+    unused: list[tuple[Quote, str]] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+
+    def leave_out(self, reasons: list[tuple[Quote, str]], code: str, severity: Severity, lead: str) -> None:
+        self.unused += reasons
+        if reasons:
+            names = [f"{quote.label} ({reason})" for quote, reason in reasons]
+            self.alerts.append(Alert(code, severity, f"{lead}: {listed(names, 6)}."))
+
+
+def select(day: DayQuotes, settings: CalibrationSettings) -> Selection:
+    """The instruments to solve for, one a pillar, in order of curve and pillar."""
+    selection, maker = Selection(), InstrumentMaker(day, settings)
+    instruments, expired = [], []
+    for quote in day.quotes:
+        if quote.instrument not in (*OPTION_INSTRUMENTS, "fixing"):
+            try:
+                instruments.append(maker.make(quote))
+            except Expired:
+                expired.append((quote, "its period has begun or is over"))
+    selection.leave_out(expired, "expired_quote", "info", "Left out of the curves")
+    instruments = _prefer_ready_points(_without_conflicts(day, instruments, selection), selection)
+    for family in grouped(instruments, lambda each: each.quote.index).values():
+        family.sort(key=lambda each: each.end)
+        today = day.date.toordinal()
+        check_curve([Tick(i.quote, (i.end - today) / DAYS_A_YEAR, i.rate) for i in family], settings.gates)
+    selection.used = _one_a_pillar(day.date, _assign_basis_swaps(instruments, selection), selection)
+    return selection
+
+
+def _without_conflicts(
+    day: DayQuotes, instruments: list[CurveInstrument], selection: Selection
+) -> list[CurveInstrument]:
+    kept = []
+    for name, family in grouped(instruments, lambda each: each.quote.index).items():
+        twins = grouped(family, _identity).values()
+        conflicts = []
+        for group in twins:
+            quotes = [each.quote for each in group]
+            if conflict := disagreement(quotes):
+                conflicts.append(conflict)
+                selection.unused += [(quote, "conflicts with another quote") for quote in quotes]
+            else:
+                kept.append(group[0])
+                selection.unused += [(quote, "repeats another quote") for quote in quotes[1:]]
+        if len(conflicts) > _MOST_CONFLICTS * len(twins):
+            raise day.error(
+                f"cannot do without the {len(conflicts)} conflicting quotes of {name}: {conflicts[0]}. "
+                "Keep one value for each."
+            )
+        if conflicts:
+            message = f"Left out of the curves, since their values conflict: {listed(conflicts, 8)}."
+            selection.alerts.append(Alert("conflicting_quotes", "warning", message))
+    return kept
+
+
+def _identity(instrument: CurveInstrument) -> Hashable:
+    kind = "swap" if instrument.kind == "ois" else instrument.kind
+    return kind, instrument.quote.quote, instrument.start, instrument.end
+
+
+def _prefer_ready_points(instruments: list[CurveInstrument], selection: Selection) -> list[CurveInstrument]:
+    """Ready forwards stand in for all else on their index, and so do ready zero rates for quotes."""
+
+    def rank(each: CurveInstrument) -> int:
+        return each.is_forward_point + (each.kind == "curve")
+
+    best = {name: max(map(rank, group)) for name, group in grouped(instruments, lambda i: i.curve).items()}
+    beaten = [(i.quote, "a ready curve is given") for i in instruments if rank(i) < best[i.curve]]
+    selection.leave_out(beaten, "ready_curve", "warning", "Left out of the curves")
+    return [each for each in instruments if rank(each) == best[each.curve]]
+
+
+def _assign_basis_swaps(instruments: list[CurveInstrument], selection: Selection) -> list[CurveInstrument]:
+    """A basis swap extends whichever of its two curves stops before it, if the other reaches it."""
+    placed = [each for each in instruments if each.curve]
+    waiting = sorted((each for each in instruments if not each.curve), key=lambda i: (i.quote.index, i.end))
+    ready = {each.curve for each in placed if each.kind == "curve"}
+    reach = defaultdict(
+        int, {n: max(i.end for i in g) for n, g in grouped(placed, lambda i: i.curve).items()}
+    )
+
+    def short_of(swap: CurveInstrument) -> list[str]:
+        return [rate.index for rate in swap.rates if reach[rate.index] + _SAME_PILLAR_DAYS < swap.end]
+
+    while swap := next((s for s in waiting if len(short_of(s)) == 1 and short_of(s)[0] not in ready), None):
+        (name,) = short_of(swap)
+        waiting.remove(swap)
+        placed.append(replace(swap, curve=name))
+        reach[name] = swap.end
+    selection.unused += [(s.quote, "both its curves are quoted that far") for s in waiting if not short_of(s)]
+    stranded = [(s.quote, f"{' and '.join(short_of(s))} not quoted that far") for s in waiting if short_of(s)]
+    selection.leave_out(stranded, "unused_basis", "info", "Left out of the curves")
+    return placed
+
+
+def _one_a_pillar(
+    today: date, instruments: list[CurveInstrument], selection: Selection
+) -> list[CurveInstrument]:
+    def clash(one: CurveInstrument, other: CurveInstrument) -> bool:
+        gap = abs(one.pillar - other.pillar)
+        is_far = one.pillar - today.toordinal() > 35
+        return gap == 0 or (gap < _SAME_PILLAR_DAYS and is_far and one.kind != other.kind)
+
+    used, beaten = [], []
+    for group in grouped(instruments, lambda each: each.curve).values():
+        winners: list[CurveInstrument] = []
+        for each in sorted(group, key=lambda i: (PILLAR_PRIORITY.index(i.kind), -i.start)):
+            if rival := next((winner for winner in winners if clash(each, winner)), None):
+                pillar = date.fromordinal(rival.pillar)
+                beaten.append((each.quote, f"the {rival.quote.label} has the pillar of {pillar}"))
+            else:
+                winners.append(each)
+        used += winners
+    selection.leave_out(beaten, "shared_pillar", "info", "Left out of the curves")
+    return sorted(used, key=lambda each: (each.curve, each.pillar))

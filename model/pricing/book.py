@@ -1,0 +1,173 @@
+"""Many options on one set of curves, with all that does not depend on the parameters worked out once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from model.arrays import Flags, Floats, Ints
+from model.curves.curve import CurveSet
+from model.dates import Leg
+from model.dynamics.local import local_terms
+from model.pricing.contracts import Option, Underlying
+from model.pricing.vols import black_values, normal_deviations, normal_values
+from model.results import LocalWeight
+
+
+class Periods(NamedTuple):
+    """The periods of many legs, end to end. `owner` numbers the leg of each."""
+
+    owner: Ints
+    starts: Ints
+    ends: Ints
+    payments: Ints
+    accruals: Floats
+    discounts: Floats
+
+    @staticmethod
+    def of(legs: Sequence[Leg], curves: CurveSet) -> "Periods":
+        owner = np.repeat(np.arange(len(legs)), [len(leg.ends) for leg in legs])
+        starts, ends, payments, accruals = (
+            np.concatenate([getattr(leg, name) for leg in legs])
+            for name in ("starts", "ends", "payments", "accruals")
+        )
+        return Periods(owner, starts, ends, payments, accruals, curves.discount_factors(payments))
+
+
+class Optionlets(NamedTuple):
+    """Each option as a sum of options on one rate: itself for a swaption, its caplets for a cap.
+
+    `period` is a caplet's place among the book's floating periods.
+    """
+
+    owner: Ints
+    period: Ints
+    annuities: Floats
+    forwards: Floats
+    strikes: Floats
+    root_times: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Options, their forwards and annuities, and the conversion between their prices and flat vols.
+
+    Arrays run over `options` unless they say otherwise. A *time value* here is for a unit notional.
+    """
+
+    options: Sequence[Option]
+    curves: CurveSet
+    local_weights: Sequence[LocalWeight] = ()
+
+    @cached_property
+    def underlyings(self) -> list[Underlying]:
+        return list(dict.fromkeys(option.underlying for option in self.options))
+
+    @cached_property
+    def underlying_of(self) -> Ints:
+        number = {underlying: i for i, underlying in enumerate(self.underlyings)}
+        return np.array([number[option.underlying] for option in self.options])
+
+    @cached_property
+    def is_strip(self) -> Flags:
+        return np.array([option.underlying.is_strip for option in self.options])
+
+    @cached_property
+    def floating(self) -> Periods:
+        return Periods.of([underlying.floating for underlying in self.underlyings], self.curves)
+
+    @cached_property
+    def fixed(self) -> Periods:
+        return Periods.of([underlying.fixed for underlying in self.underlyings], self.curves)
+
+    @cached_property
+    def period_terms(self) -> tuple[Floats, Floats, Floats]:
+        """tau F, qhat and tau k of each floating period."""
+        periods = self.floating
+        terms = np.empty((3, len(periods.owner)))
+        names = np.array([underlying.index for underlying in self.underlyings])
+        for name in set(names.tolist()):
+            own = (names == name)[periods.owner]
+            terms[0, own] = self.curves.projection(name).interest(periods.starts[own], periods.ends[own])
+            terms[1:, own] = local_terms(self.local_weights, name, periods.ends[own], periods.accruals[own])
+        return terms[0], terms[1], terms[2]
+
+    @cached_property
+    def annuities(self) -> Floats:
+        annuities = np.bincount(self.fixed.owner, self.fixed.accruals * self.fixed.discounts)
+        return np.asarray(annuities[self.underlying_of], dtype=float)
+
+    @cached_property
+    def forwards(self) -> Floats:
+        values = np.bincount(self.floating.owner, self.floating.discounts * self.period_terms[0])
+        return values[self.underlying_of] / self.annuities
+
+    @cached_property
+    def swap_shifts(self) -> Floats:
+        """The paper's psi: the forwards' shifts k, averaged into a shift of the swap rate."""
+        values = np.bincount(self.floating.owner, self.floating.discounts * self.period_terms[2])
+        return values[self.underlying_of] / self.annuities
+
+    @cached_property
+    def strikes(self) -> Floats:
+        return np.array(
+            [o.strike.level(f) for o, f in zip(self.options, self.forwards.tolist(), strict=True)]
+        )
+
+    @cached_property
+    def optionlets(self) -> Optionlets:
+        expiries = [option.underlying.expiries for option in self.options]
+        counts = np.array([len(each) for each in expiries])
+        owner = np.repeat(np.arange(len(counts)), counts)
+        first = np.searchsorted(self.floating.owner, self.underlying_of)
+        period = np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner]
+        accruals, is_caplet = self.floating.accruals[period], self.is_strip[owner]
+        annuities = np.where(is_caplet, accruals * self.floating.discounts[period], self.annuities[owner])
+        forwards = np.where(is_caplet, self.period_terms[0][period] / accruals, self.forwards[owner])
+        root_times = np.sqrt(self.curves.years(np.concatenate(expiries)))
+        return Optionlets(owner, period, annuities, forwards, self.strikes[owner], root_times)
+
+    def total(self, of_optionlets: Floats) -> Floats:
+        """Values for a unit annuity, summed into each option's value for a unit notional."""
+        parts = self.optionlets
+        return np.asarray(np.bincount(parts.owner, parts.annuities * of_optionlets), dtype=float)
+
+    @cached_property
+    def intrinsic_values(self) -> Floats:
+        parts = self.optionlets
+        signs = np.array([1.0 if option.is_call else -1.0 for option in self.options])[parts.owner]
+        return self.total(np.maximum(signs * (parts.forwards - parts.strikes), 0.0))
+
+    def time_values(self, normal_vols: Floats) -> tuple[Floats, Floats]:
+        """The time values at flat normal vols, and their derivatives in those vols."""
+        parts = self.optionlets
+        values, vegas = normal_values(
+            parts.strikes - parts.forwards, normal_vols[parts.owner] * parts.root_times
+        )
+        return self.total(values), self.total(vegas * parts.root_times)
+
+    def premiums(self, normal_vols: Floats) -> Floats:
+        return self.time_values(normal_vols)[0] + self.intrinsic_values
+
+    def lognormal_time_values(self, vols: Floats, shifts: Floats) -> Floats:
+        parts = self.optionlets
+        shift, deviations = shifts[parts.owner], vols[parts.owner] * parts.root_times
+        return self.total(black_values(parts.forwards + shift, parts.strikes + shift, deviations)[0])
+
+    def normal_vols(self, time_values: Floats) -> Floats:
+        """The flat normal vols that give these time values; 0 where there is no time value."""
+        parts = self.optionlets
+        # One optionlet alone needs at least the flat vol to be worth the whole, so Newton starts from above.
+        alone = normal_deviations(parts.strikes - parts.forwards, time_values[parts.owner] / parts.annuities)
+        vols = np.minimum.reduceat(alone / parts.root_times, np.flatnonzero(np.diff(parts.owner, prepend=-1)))
+        for _ in range(60 if len(alone) > len(vols) else 0):
+            values, vegas = self.time_values(vols)
+            live = (values > 0) & (time_values > 0)
+            step = np.zeros(len(vols))
+            step[live] = np.log(values[live] / time_values[live]) * values[live] / (vegas * vols)[live]
+            vols = vols * np.exp(-np.clip(step, -0.7, 0.7))
+            if np.abs(step).max() < 1e-9:
+                break
+        return vols

@@ -1,0 +1,345 @@
+"""Exact swaption prices in the Weighted Gaussian model, with their analytic Jacobian.
+
+Under the forward measure of the expiry X ~ N(0, Y), and the swap is worth f = sum_j t_j with
+t_j = a_j exp(v_j.X - v_j.Y.v_j/2) (see `flows`). X is whitened and turned so that its first axis z
+follows the swap rate's gradient, which gives flow j a loading u_j along z and loadings w_j across it.
+At each Gauss-Hermite node y across, the exercise boundary z* is found and
+
+    E[f+ | y] = sum_j a_j exp(w_j.y - w_j.w_j/2) N(u_j - z*).
+
+The price depends on the parameters only through C_jk = v_j.Y.v_k, and dprice/dC_jk is
+E[delta(f) t_j t_k] / 2. So the Jacobian needs only the flows' values on the boundary.
+"""
+
+from math import exp, sqrt
+
+import numpy as np
+
+from model.arrays import Floats, Ints
+from model.compiled import kernel
+from model.dynamics.covariance import bond_loadings, covariances, lower_root
+from model.pricing.flows import SwapFlows
+from model.pricing.vols import cdf, normal_deviation, pdf
+
+# An axis gets the first rule whose limit exceeds the bend of the boundary along it.
+_RULE_LIMITS = np.array([1e-6, 5e-4, 3e-3, 1.5e-2, 5e-2, np.inf])
+_RULE_SIZES = np.array([1, 3, 4, 6, 12, 48])
+_NODES, _WEIGHTS = np.zeros((2, len(_RULE_SIZES), _RULE_SIZES[-1]))
+for _row, _size in enumerate(_RULE_SIZES):
+    _NODES[_row, :_size], _WEIGHTS[_row, :_size] = np.polynomial.hermite_e.hermegauss(_size)
+_WEIGHTS /= _WEIGHTS.sum(axis=1, keepdims=True)
+
+_FAR = 30.0
+"""Beyond this many deviations a price underflows, and the vol is read off the boundary's distance."""
+
+_SCAN = np.concatenate([np.arange(-40.0, -8), np.arange(-8, 8, 0.125), np.arange(8.0, 41)])
+
+# Rows of the work array, whose columns are the flows of the swap in hand.
+_AT_MONEY, _A, _PER_STRIKE, _OFFSET, _T, _GROWTH, _ROWS = range(7)
+
+
+@kernel
+def _turn(loadings: Floats, a: Floats, count: int, axis: Floats) -> float:
+    """Turn whitened loadings in place so that row 0 follows sum_j a_j v_j, and return that sum's length.
+
+    Each later row follows the largest loading that is left, so the last rows matter least.
+    """
+    factors, length = len(loadings), 0.0
+    for row in range(factors):
+        largest, pivot = -1.0, 0
+        for j in range(count if row > 0 else 0):
+            size = 0.0
+            for i in range(row, factors):
+                size += abs(a[j]) * loadings[i, j] ** 2
+            if size > largest:
+                largest, pivot = size, j
+        norm = 0.0
+        for i in range(row, factors):
+            axis[i] = loadings[i, pivot] if row > 0 else 0.0
+            for j in range(0 if row > 0 else count):
+                axis[i] += a[j] * loadings[i, j]
+            norm += axis[i] ** 2
+        length = sqrt(norm) if row == 0 else length
+        for i in range(row + 1, factors):  # Givens rotations fold the other rows into this one
+            radius = sqrt(axis[row] ** 2 + axis[i] ** 2)
+            if radius > 0:
+                c, s = axis[row] / radius, axis[i] / radius
+                axis[row] = radius
+                for j in range(count):
+                    own, other = loadings[row, j], loadings[i, j]
+                    loadings[row, j], loadings[i, j] = c * own + s * other, c * other - s * own
+        if row == 0 and axis[0] < 0:
+            for j in range(count):
+                loadings[0, j] = -loadings[0, j]
+        if row == factors - 2:
+            break
+    return length
+
+
+@kernel
+def _value_at(z: float, turned: Floats, work: Floats, count: int) -> float:
+    """f at a point along the first axis. Leaves each flow's value in the work array."""
+    total = 0.0
+    for j in range(count):
+        work[_GROWTH, j] = exp(work[_OFFSET, j] + turned[0, j] * z)
+    for j in range(count):
+        work[_T, j] = work[_A, j] * work[_GROWTH, j]
+        total += work[_T, j]
+    return total
+
+
+@kernel
+def _boundary(z: float, turned: Floats, work: Floats, count: int, widest: float) -> float:
+    """The root of f from a guess, or NaN if the swap rate does not rise steadily toward it."""
+    for _ in range(30):
+        f = _value_at(z, turned, work, count)
+        f1 = f2 = f3 = annuity = annuity1 = 0.0
+        for j in range(count):
+            u, t, coupon = turned[0, j], work[_T, j], work[_PER_STRIKE, j] * work[_GROWTH, j]
+            f1, f2, f3 = f1 + t * u, f2 + t * u * u, f3 + t * u * u * u
+            annuity, annuity1 = annuity + coupon, annuity1 + coupon * u
+        slope = f1 - f * annuity1 / annuity  # Newton runs on f / annuity, the rate, which is nearly linear
+        if not slope > 0:
+            break
+        step = -f / slope
+        if abs(step) * (widest + abs(f2 / f1)) < 0.01:  # close: finish on Taylor series, with no more exp
+            for _ in range(2):
+                step -= (f + step * (f1 + step * (f2 / 2 + step * f3 / 6))) / (
+                    f1 + step * (f2 + step * f3 / 2)
+                )
+            for j in range(count):
+                x = turned[0, j] * step
+                work[_T, j] *= 1 + x * (
+                    1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720))))
+                )
+            return z + step
+        z += max(min(step, 2 / widest), -2 / widest)
+    return np.nan
+
+
+@kernel
+def _tail(z: float, side: float, turned: Floats, work: Floats, count: int) -> float:
+    """E[f; side * Z > side * z] at the node in hand."""
+    total = 0.0
+    for j in range(count):
+        u = turned[0, j]
+        total += work[_A, j] * exp(work[_OFFSET, j] + u * u / 2) * cdf(side * (u - z))
+    return total
+
+
+@kernel
+def _tail_from_root(z: float, side: float, turned: Floats, work: Floats, count: int, widest: float) -> float:
+    """`_tail` at a root whose flows are in the work array, as a series that needs no CDF for each flow.
+
+    With t_j the flows at the root, the tail is pdf(z) sum_k c_k sum_j t_j (side u_j)^k, where
+    c_k = integral_0^inf s^k / k! exp(-side z s - s^2 / 2) ds.
+    """
+    distance = side * z
+    if widest > 1.5 or not -2 < distance < 6:
+        return _tail(z, side, turned, work, count)
+    before, current = pdf(distance), cdf(-distance)
+    total, bound, floor = 0.0, 1.0, 1e-13 * widest * current
+    for j in range(count):
+        work[_GROWTH, j] = work[_T, j]
+    for k in range(1, 60):
+        before, current = current, (before - distance * current) / k
+        moment = 0.0
+        for j in range(count):
+            work[_GROWTH, j] *= side * turned[0, j]
+            moment += work[_GROWTH, j]
+        total += current * moment
+        bound *= widest
+        if bound * abs(current) < floor:
+            break
+    return total
+
+
+@kernel
+def _add_boundary_point(
+    weight: float, turned: Floats, work: Floats, count: int, v: Floats, y: Floats, sums: Floats, bars: Floats
+) -> None:
+    """Add one point's share of dprice/dY to bars[:n], and of dprice/d(lambda, eta) through v to bars[n:]."""
+    factors, slope = len(y), 0.0
+    for j in range(count):
+        slope += work[_T, j] * turned[0, j]
+    for i in range(factors):
+        value = by_lambda = by_eta = 0.0
+        for j in range(count):
+            t = work[_T, j]
+            value, by_lambda, by_eta = (
+                value + t * v[0, i, j],
+                by_lambda + t * v[1, i, j],
+                by_eta + t * v[2, i, j],
+            )
+        sums[0, i], sums[1, i], sums[2, i] = value, by_lambda, by_eta
+    weight /= abs(slope) + 1e-300
+    for i in range(factors):
+        pulled = 0.0
+        for k in range(factors):
+            bars[i, k] += weight * sums[0, i] * sums[0, k] / 2
+            pulled += y[i, k] * sums[0, k]
+        bars[factors, i] += weight * pulled * sums[1, i]
+        bars[factors + 1, i] += weight * pulled * sums[2, i]
+
+
+@kernel
+def _scanned_value(
+    weight: float,
+    side: float,
+    turned: Floats,
+    work: Floats,
+    count: int,
+    v: Floats,
+    y: Floats,
+    sums: Floats,
+    bars: Floats,
+) -> float:
+    """E[(side f)+] at a node where f may cross zero any number of times, as when the factors cancel."""
+    value = (
+        side * _tail(-np.inf, 1.0, turned, work, count)
+        if side * _value_at(0.0, turned, work, count) > 0
+        else 0.0
+    )
+    was_above = side * _value_at(_SCAN[0], turned, work, count) > 0
+    for k in range(1, len(_SCAN)):
+        is_above = side * _value_at(_SCAN[k], turned, work, count) > 0
+        if is_above != was_above:
+            low, high = _SCAN[k - 1], _SCAN[k]
+            for _ in range(45):
+                z = (low + high) / 2
+                low, high = (
+                    (low, z) if (side * _value_at(z, turned, work, count) > 0) == is_above else (z, high)
+                )
+            outward = 1.0 if z > 0 else -1.0
+            value += (1.0 if is_above else -1.0) * outward * side * _tail(z, outward, turned, work, count)
+            _add_boundary_point(weight * pdf(z), turned, work, count, v, y, sums, bars)
+        was_above = is_above
+    return weight * value
+
+
+@kernel
+def _load_swap(
+    theta: Floats, flows: SwapFlows, s: int, b: Floats, db: Floats, root: Floats, v: Floats, turned: Floats
+) -> None:
+    """Fill v[0] with the loadings v_j, v[1] and v[2] with their derivatives, and `turned` with L'v."""
+    first, count, factors = flows.first[s], flows.first[s + 1] - flows.first[s], len(root)
+    for i in range(factors):
+        damping = exp(-theta[3 * i + 2] * flows.tenor[s])
+        for j in range(count):
+            at = np.uint64(first + j)
+            start, end, payment = (
+                np.uint64(flows.start[at]),
+                np.uint64(flows.end[at]),
+                np.uint64(flows.payment[at]),
+            )
+            scale = damping * flows.qhat[at]
+            g = scale * (b[i, end] - b[i, start])
+            v[0, i, j] = g - b[i, payment]
+            v[1, i, j] = scale * (db[i, end] - db[i, start]) - db[i, payment]
+            v[2, i, j] = -flows.tenor[s] * g
+    for k in range(factors):
+        for j in range(count):
+            turned[k, j] = root[k, k] * v[0, k, j]
+        for i in range(k + 1, factors):
+            for j in range(count):
+                turned[k, j] += root[i, k] * v[0, i, j]
+
+
+@kernel
+def _measure(turned: Floats, work: Floats, count: int, gradient: float, bends: Floats) -> tuple[float, bool]:
+    """Fill in how much each axis bends the boundary. Return the widest u, and whether f surely rises in z."""
+    widest, f2, f3 = 1e-300, 0.0, 0.0
+    for j in range(count):
+        a, u = work[_AT_MONEY, j], turned[0, j]
+        widest, f2, f3 = max(widest, abs(u)), f2 + a * u * u, f3 + a * u * u * u
+    is_rising = f2 * f2 < 2 * gradient * f3 or 8 * abs(f2) + 32 * abs(f3) < gradient
+    for i in range(1, len(turned)):
+        across = mixed = reach = 0.0
+        for j in range(count):
+            a, w = work[_AT_MONEY, j], turned[i, j]
+            across, mixed, reach = across + a * w * w, mixed + a * w * turned[0, j], max(reach, w * w)
+        bends[0, i], bends[1, i] = abs(across) / gradient + reach / 4, (mixed / gradient) ** 2
+        is_rising = is_rising and 8 * abs(mixed) < gradient
+    return widest, is_rising
+
+
+@kernel
+def exact_vols(
+    theta: Floats, factors: int, flows: SwapFlows, swaps: Ints, strikes: Floats, with_jacobian: bool
+) -> tuple[Floats, Floats]:
+    """The normal vols of swaptions on `swaps` at `strikes`, and their Jacobian in theta.
+
+    A swap is turned once for all the strikes that follow each other.
+    """
+    b, db = bond_loadings(theta, factors, flows.spans)
+    ys, dy = covariances(theta, factors, flows.times)
+    most = 1
+    for s in range(len(flows.expiry)):
+        most = max(most, flows.first[s + 1] - flows.first[s])
+    v, turned, work = np.empty((3, factors, most)), np.empty((factors, most)), np.empty((_ROWS, most))
+    sums, bars, bends = np.empty((3, factors)), np.empty((factors + 2, factors)), np.zeros((2, factors))
+    rules = np.zeros(factors, np.int64)
+    vols, jacobian = np.zeros(len(swaps)), np.zeros((len(swaps), len(theta)))
+    s, e, y, root, gradient, widest, is_rising = -1, -1, ys[0], ys[0], 0.0, 0.0, True
+    for option in range(len(swaps)):
+        is_new, s = swaps[option] != s, swaps[option]
+        first, count = flows.first[s], flows.first[s + 1] - flows.first[s]
+        if flows.expiry[s] != e:
+            e = flows.expiry[s]
+            y = ys[e]
+            root = lower_root(y)
+        if is_new:
+            _load_swap(theta, flows, s, b, db, root, v, turned)
+            for j in range(count):
+                work[_PER_STRIKE, j] = flows.per_strike[first + j]
+                work[_AT_MONEY, j] = flows.base[first + j] - flows.forward[s] * work[_PER_STRIKE, j]
+            gradient = _turn(turned, work[_AT_MONEY], count, sums[0]) + 1e-300
+            widest, is_rising = _measure(turned, work, count, gradient, bends)
+        if widest < 1e-12:
+            continue
+        gap = strikes[option] - flows.forward[s]
+        side = 1.0 if gap >= 0 else -1.0  # price the side that is out of the money
+        z = max(min(gap * flows.annuity[s] / gradient, 2 / widest), -2 / widest)
+        for j in range(count):
+            work[_A, j] = work[_AT_MONEY, j] - gap * work[_PER_STRIKE, j]
+        nodes, far = 1, 1 + min(z * z, 64.0)
+        for i in range(1, factors):
+            bend, rules[i] = bends[0, i] * sqrt(far) + bends[1, i] * far * far, 0
+            while bend > _RULE_LIMITS[rules[i]] and (i < 3 or rules[i] < 2):
+                rules[i] += 1
+            nodes *= _RULE_SIZES[rules[i]]
+
+        price, distance = 0.0, 0.0
+        bars[:] = 0.0
+        for node in range(nodes):
+            weight, rest = 1.0, node
+            for j in range(count):
+                work[_OFFSET, j] = -(turned[0, j] ** 2) / 2
+            for i in range(1, factors):
+                rest, at = divmod(rest, _RULE_SIZES[rules[i]])
+                across, weight = _NODES[rules[i], at], weight * _WEIGHTS[rules[i], at]
+                for j in range(count if rules[i] else 0):
+                    work[_OFFSET, j] += turned[i, j] * (across - turned[i, j] / 2)
+            found = _boundary(z, turned, work, count, widest) if is_rising else np.nan
+            if np.isnan(found):
+                price += _scanned_value(weight, side, turned, work, count, v, y, sums, bars)
+                continue
+            z, distance = found, distance + weight * abs(found)
+            if with_jacobian:
+                _add_boundary_point(weight * pdf(z), turned, work, count, v, y, sums, bars)
+            price += weight * side * _tail_from_root(z, side, turned, work, count, widest)
+
+        root_time = sqrt(flows.times[e])
+        deviation = (
+            abs(gap) / distance if distance > _FAR else normal_deviation(gap, price / flows.annuity[s])
+        )
+        vols[option] = deviation / root_time
+        if with_jacobian and deviation > 0 and distance <= _FAR:
+            per_vega = 1 / (flows.annuity[s] * root_time * pdf(gap / deviation) + 1e-300)
+            for i in range(factors):
+                jacobian[option, 3 * i] += per_vega * bars[factors, i]
+                jacobian[option, 3 * i + 2] += per_vega * bars[factors + 1, i]
+                for k in range(factors):
+                    for p in range(dy.shape[3]):
+                        jacobian[option, p] += per_vega * bars[i, k] * dy[e, i, k, p]
+    return vols, jacobian

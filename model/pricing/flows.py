@@ -1,0 +1,142 @@
+"""A swap at its swaption's expiry, as a sum of lognormals: sum_j a_j exp(v_j.X - v_j.Y.v_j/2).
+
+    flow                  a_j                      v_j
+    floating, shifted     tau P_0(T) (k + F_0)     G - B
+    floating, the shift   -tau P_0(T) k            -B
+    fixed                 -K accrual P_0(T)        -B
+
+Swaps of one expiry share their dates, so B is computed once for each (expiry, date): a *node*.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from model.arrays import Floats, Ints
+from model.compiled import kernel
+from model.dates import DAYS_A_YEAR
+from model.dynamics.covariance import bond_loadings, covariances
+from model.pricing.book import Book
+
+_SPAN = 1 << 20
+"""Above any date's ordinal, so that two numbers pack into one sortable key."""
+
+
+class SwapFlows(NamedTuple):
+    """The swaps of a book. Swap s owns the flows from `first[s]` up to `first[s + 1]`.
+
+    Its shifted floating flows come first and its bonds, from `first_bond[s]`, last. At a strike K,
+    a_j = base_j - K per_strike_j.
+    """
+
+    times: Floats  # by expiry
+    spans: Floats  # by node: years from the expiry
+    expiry: Ints  # by swap, as are the next five
+    tenor: Floats
+    forward: Floats
+    annuity: Floats
+    first: Ints
+    first_bond: Ints
+    start: Ints  # by flow, as are the rest; these three are nodes
+    end: Ints
+    payment: Ints
+    qhat: Floats
+    base: Floats
+    per_strike: Floats
+
+
+def swap_flows(book: Book) -> SwapFlows:
+    floating, fixed, swaps = book.floating, book.fixed, np.arange(len(book.underlyings))
+    interest, qhat, shift = book.period_terms
+    keys = np.concatenate([leg.owner * _SPAN + leg.payments for leg in (floating, fixed)])
+    bonds, slot = np.unique(keys, return_inverse=True)
+    bond_owner, bond_day = np.divmod(bonds, _SPAN)
+    of_shift = np.bincount(slot[: len(shift)], -floating.discounts * shift, len(bonds))
+    of_strike = np.bincount(slot[len(shift) :], fixed.accruals * fixed.discounts, len(bonds))
+
+    owner = np.concatenate([floating.owner, bond_owner])
+    order = np.argsort(owner, kind="stable")
+    owner = owner[order]
+    days = [
+        np.concatenate([own, bond_day])[order] for own in (floating.starts, floating.ends, floating.payments)
+    ]
+    expiries, expiry = np.unique([each.expiries[0] for each in book.underlyings], return_inverse=True)
+    nodes, node = np.unique(
+        np.concatenate([expiry[owner] * _SPAN + day for day in days]), return_inverse=True
+    )
+    start, end, payment = np.split(node, 3)
+    first = np.searchsorted(owner, np.arange(len(swaps) + 1))
+    annuity = np.asarray(np.bincount(bond_owner, of_strike), dtype=float)
+    return SwapFlows(
+        times=book.curves.years(expiries),
+        spans=(nodes % _SPAN - expiries[nodes // _SPAN]) / DAYS_A_YEAR,
+        expiry=expiry,
+        tenor=np.array([each.convention.tenor_years for each in book.underlyings]),
+        forward=np.bincount(floating.owner, floating.discounts * interest) / annuity,
+        annuity=annuity,
+        first=first,
+        first_bond=first[:-1] + np.bincount(floating.owner),
+        start=start,
+        end=end,
+        payment=payment,
+        qhat=np.concatenate([qhat, np.zeros(len(bonds))])[order],
+        base=np.concatenate([floating.discounts * (shift + interest), of_shift])[order],
+        per_strike=np.concatenate([np.zeros(len(shift)), of_strike])[order],
+    )
+
+
+@kernel
+def swap_gradients(theta: Floats, factors: int, flows: SwapFlows, with_bonds: bool) -> Floats:
+    """D = sum_j a_j v_j / annuity at the money, the swap rate's gradient in X, as [0, swap, factor].
+
+    [1] and [2] are its derivatives in each factor's lambda and eta. Without the bonds, the weights
+    of the forwards are frozen as in the paper: D = sum_j a_j G_j / annuity.
+    """
+    b, db = bond_loadings(theta, factors, flows.spans)
+    result = np.empty((3, len(flows.expiry), factors))
+    for s in range(len(flows.expiry)):
+        for i in range(factors):
+            g = dg = bond = dbond = 0.0
+            for j in range(flows.first[s], flows.first_bond[s]):
+                start, end = np.uint64(flows.start[j]), np.uint64(flows.end[j])
+                weight = flows.base[j] * flows.qhat[j]
+                g += weight * (b[i, end] - b[i, start])
+                dg += weight * (db[i, end] - db[i, start])
+            for j in range(flows.first[s], flows.first[s + 1] if with_bonds else 0):
+                payment = np.uint64(flows.payment[j])
+                weight = flows.base[j] - flows.forward[s] * flows.per_strike[j]
+                bond += weight * b[i, payment]
+                dbond += weight * db[i, payment]
+            damping = np.exp(-theta[3 * i + 2] * flows.tenor[s])
+            result[0, s, i] = (damping * g - bond) / flows.annuity[s]
+            result[1, s, i] = (damping * dg - dbond) / flows.annuity[s]
+            result[2, s, i] = -flows.tenor[s] * damping * g / flows.annuity[s]
+    return result
+
+
+@kernel
+def linear_vols(thetas: Floats, factors: int, flows: SwapFlows, with_bonds: bool) -> tuple[Floats, Floats]:
+    """sqrt(D.Y.D / expiry) as [theta, swap], and its Jacobian: the normal vol of a rate linear in X."""
+    vols = np.empty((len(thetas), len(flows.expiry)))
+    jacobian = np.zeros((len(thetas), len(flows.expiry), thetas.shape[1]))
+    for k in range(len(thetas)):
+        y, dy = covariances(thetas[k], factors, flows.times)
+        d = swap_gradients(thetas[k], factors, flows, with_bonds)
+        for s in range(len(flows.expiry)):
+            e, variance = flows.expiry[s], 1e-30
+            for i in range(factors):
+                pulled = 0.0
+                for j in range(factors):
+                    pulled += y[e, i, j] * d[0, s, j]
+                    if j >= i:
+                        product = d[0, s, i] * d[0, s, j] * (1.0 if j > i else 0.5)
+                        for p in range(dy.shape[3]):
+                            jacobian[k, s, p] += product * dy[e, i, j, p]
+                variance += pulled * d[0, s, i]
+                jacobian[k, s, 3 * i] += pulled * d[1, s, i]
+                jacobian[k, s, 3 * i + 2] += pulled * d[2, s, i]
+            vols[k, s] = np.sqrt(max(variance, 1e-30) / flows.times[e])
+            scale = 1 / (vols[k, s] * flows.times[e])
+            for p in range(dy.shape[3]):
+                jacobian[k, s, p] *= scale
+    return vols, jacobian

@@ -1,0 +1,96 @@
+"""The Weighted Gaussian pricers, each over a book of one kind of option."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from model.arrays import Floats
+from model.pricing.book import Book
+from model.pricing.caplets import Caplets, cap_vols
+from model.pricing.exact import exact_vols
+from model.pricing.flows import linear_vols, swap_flows
+from model.pricing.vols import black_values
+
+
+class Pricer(ABC):
+    """Normal vols of a book's options, at parameter vectors in the order of `parameter_names`."""
+
+    def __init__(self, book: Book, factors: int) -> None:
+        self.book, self.factors = book, factors
+
+    @abstractmethod
+    def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
+        """[option] and [option, parameter]."""
+
+    def vols(self, theta: Floats) -> Floats:
+        return self.vols_and_jacobian(theta)[0]
+
+    def resolved_vols(self, theta: Floats) -> Floats:
+        """`vols`, with NaN for an option so far from the money that its price does not tell its vol."""
+        vols = self.vols(theta)
+        return np.where(vols > 0, vols, np.nan)
+
+    def rough(self, thetas: Floats) -> tuple[Floats, Floats]:
+        """`vols_and_jacobian` of many vectors, by an approximation where there is a quicker one."""
+        vols, jacobians = zip(*map(self.vols_and_jacobian, thetas), strict=True)
+        return np.array(vols), np.array(jacobians)
+
+    def premiums(self, theta: Floats) -> Floats:
+        """Spot premiums for a unit notional."""
+        return self.book.premiums(self.vols(theta))
+
+
+class _SwaptionPricer(Pricer):
+    with_bonds = True
+
+    def __init__(self, book: Book, factors: int) -> None:
+        super().__init__(book, factors)
+        self.flows = swap_flows(book)
+
+    def rough(self, thetas: Floats) -> tuple[Floats, Floats]:
+        vols, jacobian = linear_vols(thetas, self.factors, self.flows, self.with_bonds)
+        swaps = self.book.underlying_of
+        return (vols, jacobian) if len(swaps) == vols.shape[1] else (vols[:, swaps], jacobian[:, swaps])
+
+
+class ExactSwaptionPricer(_SwaptionPricer):
+    def _evaluate(self, theta: Floats, with_jacobian: bool) -> tuple[Floats, Floats]:
+        book = self.book
+        return exact_vols(theta, self.factors, self.flows, book.underlying_of, book.strikes, with_jacobian)
+
+    def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
+        return self._evaluate(theta, True)
+
+    def vols(self, theta: Floats) -> Floats:
+        return self._evaluate(theta, False)[0]
+
+
+class FrozenSwaptionPricer(_SwaptionPricer):
+    """The paper's formula: annuity * Black(S + psi, K + psi, Gamma), with the swap's weights frozen today."""
+
+    with_bonds = False
+
+    def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
+        book, shifts = self.book, self.book.swap_shifts
+        linear, jacobian = (each[0] for each in self.rough(theta[None]))
+        to_gamma = book.optionlets.root_times / (book.forwards + shifts)
+        values, vegas = black_values(book.forwards + shifts, book.strikes + shifts, linear * to_gamma)
+        vols = book.normal_vols(book.annuities * values)
+        slopes = book.annuities * vegas * to_gamma / (book.time_values(vols)[1] + 1e-300)
+        is_underflow = (values < 1e-200) & (book.strikes + shifts > 0)
+        if is_underflow.any():  # in the far tail the two vols differ by the logarithmic mean of the two rates
+            ratio = (book.strikes - book.forwards)[is_underflow] / (book.forwards + shifts)[is_underflow]
+            slopes[is_underflow] = np.divide(
+                ratio, np.log1p(ratio), out=np.ones(len(ratio)), where=ratio != 0
+            )
+            vols[is_underflow] = (slopes * linear)[is_underflow]
+        return vols, slopes[:, None] * jacobian
+
+
+class CapPricer(Pricer):
+    def __init__(self, book: Book, factors: int) -> None:
+        super().__init__(book, factors)
+        self.caplets = Caplets.of(book)
+
+    def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
+        return cap_vols(theta, self.factors, self.book, self.caplets)

@@ -1,0 +1,176 @@
+"""Swaptions and caps in the Weighted Heston model.
+
+With its weights frozen, a shifted swap rate or forward loads on each Brownian motion with a known
+function of time. Its gradient D in X comes from the exact sum of `flows`:
+
+    l(t)         = eps(t) (D exp(-lambda (expiry - t))) . h R / (S + psi)
+    reversion(t) = kappa + rhov nu eps(t) B_annuity(t) . h R      (the move to the annuity measure)
+
+The vol that `fourier` gives, less the same with no vol of variance, is added to the exact Gaussian
+vol. That removes the error of freezing wherever the variance is not stochastic.
+"""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from model.arrays import Flags, Floats, Ints
+from model.dynamics.covariance import bond_loadings, lower_root
+from model.dynamics.parameters import gaussian_names
+from model.pricing.book import Book
+from model.pricing.flows import swap_gradients
+from model.pricing.fourier import SQUARE, smile_corrections
+from model.pricing.gaussian import CapPricer, ExactSwaptionPricer, Pricer
+from model.pricing.vols import black_values
+
+
+class Resolution(NamedTuple):
+    steps: int
+    width: float  # deviations of the rate that the frequency grid resolves, beyond the furthest strike
+    tolerance: float
+
+
+FINE, ROUGH = Resolution(24, 40.0, 1e-9), Resolution(7, 12.0, 1e-4)
+MEDIUM = Resolution(24, 16.0, 1e-5)
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_FURTHEST = 15.0
+_LEAST_VALUE = 1e-6
+"""A time value below this share of the rate's deviation drowns in the error of the inversion."""
+
+_BUMP = 1e-6
+
+
+class _Grid(NamedTuple):
+    spacing: Floats
+    counts: Ints
+
+
+class _HestonPricer(Pricer):
+    """A *rate* is a swap rate or a caplet's forward; each optionlet of the book is on one rate."""
+
+    gaussian: Pricer
+    rate_of: Ints
+    fixing: Floats  # by rate, as are the next two
+    accrual: Floats  # how long a compounded rate keeps moving after its fixing
+    shift: Floats
+
+    @abstractmethod
+    def _exposures(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """[rate, factor]: d ln(S + psi)/dX and the numeraire's B at the fixing; and [rate]: qhat."""
+
+    def _coefficients(self, theta: Floats, count: int) -> tuple[Floats, Floats]:
+        """The lengths of the steps, short near today and near the fixing, and their coefficients."""
+        n, size = self.factors, len(gaussian_names(self.factors))
+        (speed, h), (beta0, beta1, beta2) = theta[: 3 * n].reshape(n, 3).T[:2], theta[size - 3 : size]
+        kappa, nu, rhov = theta[size:].reshape(n, 3).T
+        correlation = np.eye(n)
+        correlation[np.triu_indices(n, 1)] = theta[3 * n : size - 3]
+        diffusion = h[:, None] * lower_root(np.ascontiguousarray(correlation.T))
+
+        edges = self.fixing[:, None] * (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
+        if self.accrual.any():
+            edges = np.hstack([edges, self.fixing[:, None] + self.accrual[:, None] * np.arange(1, 4) / 3])
+        steps = np.diff(edges)
+        times = edges[:, :-1, None] + steps[:, :, None] * (1 + _NODES) / 2
+        left = self.fixing[:, None, None] - times
+
+        def loadings(spans: Floats) -> Floats:
+            return bond_loadings(theta, n, spans.ravel())[0].T.reshape(*spans.shape, n)
+
+        gradient, numeraire, qhat = self._exposures(theta)
+        until_fixing = loadings(np.maximum(left, 0))
+        decay = 1 - speed * until_fixing
+        rate, bond = decay * gradient[:, None, None], until_fixing + decay * numeraire[:, None, None]
+        if self.accrual.any():
+            bond[:, count:] = loadings(left[:, count:] + self.accrual[:, None, None])
+            rate[:, count:] = qhat[:, None, None, None] * bond[:, count:]
+        eps = (1 + (beta0 - 1 + beta1 * times) * np.exp(-beta2 * times))[..., None]
+        rate, bond = ((eps * each).reshape(-1, n) @ diffusion for each in (rate, bond))
+        square, mean, drift = (_WEIGHTS / 2 @ each.reshape(*times.shape, n) for each in (rate**2, rate, bond))
+        return steps, np.stack([square, rhov * nu * mean, kappa + rhov * nu * drift], axis=-1)
+
+    def _smiles(
+        self, theta: Floats, resolution: Resolution, grid: _Grid | None = None
+    ) -> tuple[Floats, Flags, _Grid]:
+        """What stochastic variance adds to each vol, whether that is resolved, and the frequencies used."""
+        book, parts = self.book, self.book.optionlets
+        steps, coefficients = self._coefficients(theta, resolution.steps)
+        deviations = np.sqrt(np.einsum("rs,rsk->r", steps, coefficients[..., SQUARE]) + 1e-30)
+        shift, deviation = self.shift[self.rate_of], deviations[self.rate_of]
+        forwards, strikes = parts.forwards + shift, parts.strikes + shift
+        distance = np.abs(np.log(np.maximum(strikes / forwards, 1e-300))) / deviation
+        order = np.argsort(self.rate_of, kind="stable")
+        first = np.searchsorted(self.rate_of[order], np.arange(len(steps) + 1))
+        if grid is None:
+            width = resolution.width + np.minimum(np.maximum.reduceat(distance[order], first[:-1]), _FURTHEST)
+            grid = _Grid(2 * np.pi / (width * deviations), np.zeros(len(steps), dtype=np.int64))
+        kappa, nu, _ = np.ascontiguousarray(theta[-3 * self.factors :].reshape(-1, 3).T)
+        extra = np.empty(len(order))
+        moneyness = (strikes / forwards)[order]
+        extra[order] = smile_corrections(
+            steps, coefficients, kappa, nu, first, moneyness, *grid, resolution.tolerance
+        )
+        black = black_values(forwards, strikes, deviation)[0]
+        heston = book.total(
+            np.maximum(black + np.where(distance < _FURTHEST, forwards * extra, 0), 0.01 * black)
+        )
+        is_resolved = heston > _LEAST_VALUE * book.total(forwards * deviation)
+        return book.normal_vols(heston) - book.normal_vols(book.total(black)), is_resolved, grid
+
+    def _differenced(self, theta: Floats, resolution: Resolution) -> tuple[Floats, Floats]:
+        smile, _, grid = self._smiles(theta, resolution)
+        bumps = _BUMP * np.maximum(np.abs(theta), 0.01) * np.where(theta > 0.9, -1, 1)
+        moved = [self._smiles(theta + bump, resolution, grid)[0] for bump in np.diag(bumps)]
+        return smile, (np.array(moved) - smile).T / bumps
+
+    def _gaussian(self, theta: Floats) -> tuple[Floats, Floats]:
+        vols, jacobian = self.gaussian.vols_and_jacobian(theta[: -3 * self.factors])
+        return vols, np.pad(jacobian, ((0, 0), (0, 3 * self.factors)))
+
+    def vols(self, theta: Floats) -> Floats:
+        return self.gaussian.vols(theta[: -3 * self.factors]) + self._smiles(theta, FINE)[0]
+
+    def resolved_vols(self, theta: Floats) -> Floats:
+        smile, is_resolved, _ = self._smiles(theta, FINE)
+        return np.where(is_resolved, self.gaussian.vols(theta[: -3 * self.factors]) + smile, np.nan)
+
+    def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
+        vols, jacobian = self._gaussian(theta)
+        return vols + self._smiles(theta, FINE)[0], jacobian + self._differenced(theta, MEDIUM)[1]
+
+    def rough(self, thetas: Floats) -> tuple[Floats, Floats]:
+        parts = [(self._gaussian(theta), self._differenced(theta, ROUGH)) for theta in thetas]
+        return np.array([g[0] + s[0] for g, s in parts]), np.array([g[1] + s[1] for g, s in parts])
+
+
+class HestonSwaptionPricer(_HestonPricer):
+    def __init__(self, book: Book, factors: int) -> None:
+        super().__init__(book, factors)
+        self.gaussian = exact = ExactSwaptionPricer(book, factors)
+        self.flows, self.rate_of = exact.flows, book.underlying_of
+        self.fixing = self.flows.times[self.flows.expiry]
+        self.accrual, self.shift = np.zeros((2, len(self.fixing)))
+        self.shift[self.rate_of] = book.swap_shifts
+
+    def _exposures(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        flows = self.flows
+        gradient = swap_gradients(theta, self.factors, flows, True)[0] / (flows.forward + self.shift)[:, None]
+        coupons = bond_loadings(theta, self.factors, flows.spans)[0][:, flows.payment] * flows.per_strike
+        return gradient, (np.add.reduceat(coupons, flows.first[:-1], axis=1) / flows.annuity).T, self.accrual
+
+
+class HestonCapPricer(_HestonPricer):
+    def __init__(self, book: Book, factors: int) -> None:
+        super().__init__(book, factors)
+        self.gaussian = closed_form = CapPricer(book, factors)
+        self.caplets = caplets = closed_form.caplets
+        self.rate_of, self.fixing, self.shift = caplets.of_optionlet, caplets.fixing, caplets.shift
+        self.accrual = np.where(caplets.tenor == 0, caplets.end - caplets.start, 0.0)
+
+    def _exposures(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        caplets, n = self.caplets, self.factors
+        start, end = (bond_loadings(theta, n, t - caplets.fixing)[0].T for t in (caplets.start, caplets.end))
+        damping = np.exp(-theta[2 : 3 * n : 3] * caplets.tenor[:, None])
+        return caplets.qhat[:, None] * damping * (end - start), end, caplets.qhat

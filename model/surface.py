@@ -1,0 +1,108 @@
+"""What a calibrated model says of each quoted option, and of those that nobody quotes."""
+
+from itertools import product
+
+import numpy as np
+
+from model.alerts import Alert, listed
+from model.arrays import Flags
+from model.calibrated import CalibratedModel
+from model.calibration.market import Market
+from model.pricing.book import Book
+from model.pricing.contracts import Option, Underlyings
+from model.pricing.flows import swap_flows, swap_gradients
+from model.quotes import BP, Strike
+from model.results import ImpliedVol, KeyQuantity, VolError
+
+GRID_TENORS = (*(f"{years}Y" for years in range(1, 11)), "15Y", "20Y")
+GRID_EXPIRIES = ("3M", "6M", *GRID_TENORS)
+KEY_POINTS = (("1Y", "1Y"), ("1Y", "10Y"), ("5Y", "5Y"), ("5Y", "10Y"), ("10Y", "10Y"), ("20Y", "10Y"))
+KEY_CORRELATION = "correlation_2Y_10Y"
+
+
+def vol_errors(
+    model: CalibratedModel, market: Market, in_fit: Flags, is_outlier: Flags
+) -> tuple[tuple[VolError, ...], list[Alert]]:
+    pricer = model.pricer(market.options)
+    vols, book = pricer.resolved_vols(model.parameters.vector), pricer.book
+    if (needed := np.isnan(vols) & (in_fit | is_outlier)).any():
+        vols[needed] = np.nan_to_num(pricer.vols(model.parameters.vector))[needed]
+    rows = tuple(
+        VolError(
+            instrument=quote.instrument,
+            expiry=quote.start,
+            tenor=quote.tenor,
+            index=option.underlying.index,
+            strike=str(option.strike),
+            forward=float(book.forwards[i]),
+            annuity=float(book.annuities[i]),
+            market_vol_bp=float(market.vols[i] / BP),
+            model_vol_bp=float(vols[i] / BP),
+            error_bp=float((vols[i] - market.vols[i]) / BP),
+            in_fit=bool(in_fit[i]),
+            is_outlier=bool(is_outlier[i]),
+            strike_rate=float(book.strikes[i]),
+            expiry_years=option.underlying.expiry_years,
+            tenor_years=option.underlying.tenor_years,
+            quote=quote.quote,
+            quoted_value=quote.value,
+        )
+        for i, (quote, option) in enumerate(zip(market.quotes, market.options, strict=True))
+        if not np.isnan(vols[i])
+    )
+    names = [market.quotes[i].label for i in np.flatnonzero(np.isnan(vols))]
+    message = (
+        f"Too far from the money for the model's price to give a vol, and not stored: {listed(names, 3)}."
+    )
+    return rows, [Alert("unresolved_vol", "info", message)] if names else []
+
+
+def _at_the_money(
+    model: CalibratedModel, labels: list[tuple[str, str, str]]
+) -> dict[tuple[str, str, str], Option]:
+    """The swaptions, by expiry, tenor and index, that the curves reach."""
+    curves = model.curves
+    underlyings = Underlyings(curves.today, curves.currency, curves.conventions)
+    swaps = {label: underlyings.get("swaption", *label) for label in labels}
+    return {
+        label: Option(swap, Strike())
+        for label, swap in swaps.items()
+        if curves.has(swap.index) and not curves.short_curve(swap.index, swap.last_payment)
+    }
+
+
+def implied_vols(model: CalibratedModel) -> tuple[ImpliedVol, ...]:
+    """At-the-money vols across the grid, on every index that has a curve."""
+    labels = [(e, t, index) for index, e, t in product(model.curves.indices, GRID_EXPIRIES, GRID_TENORS)]
+    if not (options := _at_the_money(model, labels)):
+        return ()
+    pricer = model.pricer(list(options.values()))
+    columns = pricer.book.forwards, pricer.book.annuities, pricer.vols(model.parameters.vector) / BP
+    return tuple(
+        ImpliedVol(
+            index, expiry, tenor, option.underlying.expiry_years, option.underlying.tenor_years, *figures
+        )
+        for ((expiry, tenor, index), option), figures in zip(
+            options.items(), np.transpose(columns).tolist(), strict=True
+        )
+        if np.isfinite(figures).all()
+    )
+
+
+def key_quantities(model: CalibratedModel) -> tuple[KeyQuantity, ...]:
+    """The vols at key points, and the correlation of the 2Y and 10Y swap rates' moves over a year."""
+    found = {}
+    if options := _at_the_money(model, [(*point, "") for point in KEY_POINTS]):
+        vols = model.vols(list(options.values())) / BP
+        found = {
+            f"vol_{expiry}x{tenor}_bp": vol for (expiry, tenor, _), vol in zip(options, vols, strict=True)
+        }
+    if len(pair := _at_the_money(model, [("1Y", "2Y", ""), ("1Y", "10Y", "")])) == 2:
+        flows, parameters = (
+            swap_flows(Book(list(pair.values()), model.curves, model.local_weights)),
+            model.parameters,
+        )
+        gradients = swap_gradients(parameters.vector, parameters.factors, flows, True)[0]
+        moves = gradients @ parameters.covariance(flows.times[0]) @ gradients.T
+        found[KEY_CORRELATION] = moves[0, 1] / np.sqrt(moves[0, 0] * moves[1, 1])
+    return tuple(KeyQuantity(name, float(value)) for name, value in found.items() if np.isfinite(value))

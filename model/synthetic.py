@@ -1,0 +1,63 @@
+"""An invented history that follows a real day, so that monitoring can be shown without a data feed."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from model import dates
+from model.arrays import Floats
+from model.conventions import Conventions
+from model.errors import InputError
+from model.periods import Period, period_or_date
+from model.quotes import BP, OPTION_INSTRUMENTS, DayQuotes, Quote
+
+SOURCE = "synthetic"
+_MEMORY = 0.99
+_DAILY_MOVES = np.array([2.5 * BP, 1.5 * BP, 0.008, 0.008, 0.005])
+"""Of the level and slope of rates, then of the level, expiry slope and tenor slope of vols."""
+
+_OUTLIER_EVERY, _CORRUPT_EVERY = 17, 47
+
+
+def synthetic_history(day: DayQuotes, days: int, seed: int = 0) -> list[DayQuotes]:
+    """The next business days, on which rates and vols wander. A longer history extends a shorter one.
+
+    Now and then one vol is bumped, and more rarely the whole matrix is scrambled, to trip the gates.
+    """
+    if days < 0:
+        raise InputError(f"A history cannot have {days} days. Give 0 or more.")
+    calendar = Conventions().currency(day.currency).calendar
+    rng, state, today, history = np.random.default_rng(seed), np.zeros(5), day.date, []
+    options = [i for i, quote in enumerate(day.quotes) if quote.instrument in OPTION_INSTRUMENTS]
+    for number in range(1, days + 1):
+        today = dates.add_business_days(calendar, today, 1)
+        state = _MEMORY * state + _DAILY_MOVES * rng.standard_normal(5)
+        noise = rng.standard_normal(len(day.quotes)) * (0.25 if number % _CORRUPT_EVERY == 0 else 0.002)
+        if number % _OUTLIER_EVERY == 0 and options:
+            noise[rng.choice(options)] += 0.3
+        quotes = (
+            _moved(quote, day, today, state, each) for quote, each in zip(day.quotes, noise, strict=True)
+        )
+        history.append(DayQuotes(today, day.currency, tuple(quotes)))
+    return history
+
+
+def _moved(quote: Quote, day: DayQuotes, today: date, state: Floats, noise: float) -> Quote:
+    terms = [period_or_date(text) if text[:1].isdigit() else Period() for text in (quote.start, quote.tenor)]
+    start, tenor = (t.years if isinstance(t, Period) else (t - day.date).days / 365 for t in terms)
+    if quote.instrument in OPTION_INSTRUMENTS:
+        value = quote.value * np.exp(
+            state[2] + state[3] * np.exp(-start / 4) + state[4] * np.exp(-tenor / 4) + noise
+        )
+    elif quote.quote in ("rate", "zero_rate", "forward_rate"):
+        value = quote.value + (state[0] + state[1] * np.exp(-(start + tenor) / 5)) * -np.expm1(
+            -start - tenor - 0.3
+        )
+    else:
+        value = quote.value
+    start_text, tenor_text = (
+        text if isinstance(term, Period) else str(term + (today - day.date))
+        for text, term in zip((quote.start, quote.tenor), terms, strict=True)
+    )
+    return replace(quote, start=start_text, tenor=tenor_text, value=round(float(value), 9), source=SOURCE)
