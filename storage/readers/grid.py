@@ -92,6 +92,7 @@ class Grid:
     sheet: str = ""
     delimiter: str = ""
     first_column: int = 0
+    cut_from: "Grid | None" = None
 
     @staticmethod
     def of_rows(
@@ -124,6 +125,11 @@ class Grid:
         return f"{self.file} [{self.sheet}]" if self.sheet else self.file
 
     @property
+    def whole(self) -> "Grid":
+        """The sheet that this is, or is a range of."""
+        return self.cut_from or self
+
+    @property
     def words(self) -> list[str]:
         return self.vocabulary.words
 
@@ -152,4 +158,5 @@ class Grid:
         first = column_number(left or "A")
         rows = (self.lines >= int(top or 0)) & (self.lines <= int(bottom or 2**30))
         codes = self.codes[rows, first : column_number(right) + 1 if right else None]
-        return replace(self, codes=codes, lines=self.lines[rows], first_column=first).without_blank_rows()
+        part = replace(self, codes=codes, lines=self.lines[rows], first_column=first, cut_from=self)
+        return part.without_blank_rows()

@@ -1,0 +1,126 @@
+"""What the text above a column says about it, and what kind of thing any cell is."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from storage.readers import labels
+from storage.readers.dates import contract_month, is_date
+from storage.readers.labels import spellings, squeezed
+from storage.readers.numbers import is_missing, is_number
+
+LABEL_ROLES = spellings(
+    {
+        "date": "dates asof asofdate businessdate valuationdate quotedate tradedate cob cobdate",
+        "currency": "ccy",
+        "instrument": "instrumenttype product",
+        "index": "indexname",
+        "start": "startdate effectivedate fixingdate contractmonth",
+        "expiry": "expiries expiration expirydate optionexpiry optiontenor",
+        "tenor": "tenors term swaptenor swapterm swaplength length",
+        "strike": "",
+        "quote": "quotetype voltype",
+        "unit": "units",
+        "shift": "displacement",
+        "ticker": "",
+    }
+)
+FALLBACK_ROLES = spellings(
+    {
+        "tenor": "maturity maturitydate end enddate period pillar",
+        "start": "contract",
+        "instrument": "type",
+        "index": "reference",
+        "quote": "model",
+    }
+)
+"""Headings that take a role only if no column has a better claim to it."""
+
+VALUE_ROLES = spellings(
+    {
+        "value": "rate rates price last pxlast close vol vols volatility impliedvol spread level marketquote",
+        **{
+            side: " ".join(f"{word} {word}rate {word}price {word}vol px{word}" for word in words)
+            for side, words in {"mid": ["mid"], "bid": ["bid"], "ask": ["ask", "offer"]}.items()
+        },
+    }
+)
+_UNIT = re.compile(
+    r"(.+?)(?:[ _,]*[(\[]|[ _,]+|(?=%)) ?(?:in )?(%|bps?|percent|pct|decimal|basis points) ?[)\]]?", re.I
+)
+_CORNER = re.compile(r" ?(?:[/\\|]+| x | by | vs\.? ) ?", re.I)
+
+
+class Kind(IntEnum):
+    EMPTY = 0
+    TEXT = 1
+    MISSING = 2
+    NUMBER = 3
+    AMOUNT = 4
+    """A number with `%` or `bp`: a quote or a strike."""
+    STRIKE = 5
+    PERIOD = 6
+    DATE = 7
+    LABEL_HEADING = 8
+    VALUE_HEADING = 9
+
+
+@dataclass(frozen=True, slots=True)
+class Heading:
+    """A column's role, and the cells of the quote table that its heading fills for all its values."""
+
+    role: str = ""
+    cells: Mapping[str, str] = field(default_factory=dict)
+    is_fallback: bool = False
+    is_corner: bool = False
+    """It names both axes of a matrix, like `Expiry \\ Tenor`, and `role` is that of the rows."""
+
+    @property
+    def is_value(self) -> bool:
+        return self.role in ("value", "mid", "bid", "ask")
+
+
+def read_heading(text: str) -> Heading:
+    if len(text) > 60 or not (word := squeezed(text)):
+        return Heading()
+    if word in LABEL_ROLES or word in FALLBACK_ROLES:
+        return Heading(LABEL_ROLES.get(word) or FALLBACK_ROLES[word], is_fallback=word in FALLBACK_ROLES)
+    if word in VALUE_ROLES:
+        return Heading(VALUE_ROLES[word])
+    if word in labels.QUOTES:
+        return Heading("value", {"quote": text})
+    if match := _UNIT.fullmatch(text):
+        inner = read_heading(match[1])
+        if inner.is_value or inner.role in ("shift", "strike", "quote"):
+            role = "value" if inner.role == "quote" else inner.role
+            return Heading(role, {**inner.cells, "unit": match[2]})
+    axes = [LABEL_ROLES.get(squeezed(part)) for part in _CORNER.split(text)]
+    if len(axes) == 2 and axes[0] and set(axes) <= {"expiry", "start", "tenor", "strike"}:
+        return Heading(axes[0], is_corner=True)
+    return Heading()
+
+
+def kind_of(text: str) -> Kind:
+    if not text:
+        return Kind.EMPTY
+    if len(text) > 60:
+        return Kind.TEXT
+    if is_number(text):
+        return Kind.AMOUNT if text.rstrip(")")[-1] in "%pPsS" else Kind.NUMBER
+    if is_missing(text):
+        return Kind.MISSING
+    if labels.period(text) or labels.period_pair(text, "M"):
+        return Kind.PERIOD
+    if is_date(text) or contract_month(text):
+        return Kind.DATE
+    if labels.is_strike(text):
+        return Kind.STRIKE
+    if (heading := read_heading(text)).role:
+        return Kind.VALUE_HEADING if heading.is_value else Kind.LABEL_HEADING
+    return Kind.TEXT
+
+
+def is_comment(first_cell: str) -> bool:
+    """`#N/A` and the `####` of a column too narrow are damaged data, not comments."""
+    return first_cell.startswith("#") and bool(first_cell.strip("#")) and not is_missing(first_cell)
