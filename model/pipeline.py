@@ -126,8 +126,8 @@ def conclude(free: FreeFit, past: Past = _NO_PAST) -> Calibration:
         )
     alerts = [*market.alerts, *_eta_alerts(market), *local_alerts, *row_alerts]
     alerts += fit_alerts(result, choice.fit.is_converged, settings.gates)
-    alerts += history_alerts(result, past, settings)
-    return replace(result, alerts=tuple(alerts))
+    result = replace(result, alerts=tuple(alerts))
+    return replace(result, alerts=(*alerts, *history_alerts(result, past, settings)))
 
 
 def calibrate(

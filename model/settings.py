@@ -84,16 +84,17 @@ class ExactFitSettings(Frozen):
 
 class AnchorSettings(Frozen):
     enabled: bool = True
-    strength_bp: float = Field(0.2, gt=0)
-    """A move of 1 in a log-parameter costs as much as this RMSE, added in squares."""
-    regime_gain: float = Field(0.15, ge=0)
-    regime_gain_bp: float = Field(0.15, ge=0)
+    strength: float = Field(0.5, gt=0)
+    """A move of 1 in a log-parameter costs this share of the day's free RMSE, added in squares."""
+    regime_gain: float = Field(0.25, ge=0)
+    regime_gain_bp: float = Field(0.25, ge=0)
     """The free fit wins when the anchored RMSE exceeds it both by that fraction and by this many bp."""
 
 
 class GateSettings(Frozen):
     max_outlier_share: float = Field(0.05, ge=0, le=0.25)
     outlier_min_bp: float = Field(5.0, gt=0)
+    outlier_min_share: float = Field(0.1, ge=0)
     outlier_sigmas: float = Field(6.0, gt=0)
     warn_rmse_bp: float = Field(3.0, gt=0)
     reject_rmse_bp: float = Field(8.0, gt=0)

@@ -7,7 +7,9 @@ import numpy as np
 from model.calibration.objective import Objective
 from model.calibration.search import Fit, polish
 from model.results import Calibration
-from model.settings import CalibrationSettings
+from model.settings import AnchorSettings, CalibrationSettings
+
+_LEAST_NOISE_BP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +24,13 @@ class Choice:
         return self.anchored_rmse_bp is not None and not self.is_anchored
 
 
-def anchored(objective: Objective, anchor: Calibration, settings: CalibrationSettings) -> Objective:
+def anchored(
+    objective: Objective, anchor: Calibration, free_rmse_bp: float, rules: AnchorSettings
+) -> Objective:
+    """The pull grows with the day's own misfit: noisy quotes are weaker evidence, in any market."""
     values = anchor.values
     theta = np.array([values[name] for name in objective.space.names])
-    return replace(objective, anchor=theta, strength_bp=settings.anchoring.strength_bp)
+    return replace(objective, anchor=theta, strength_bp=rules.strength * max(free_rmse_bp, _LEAST_NOISE_BP))
 
 
 def choose(
@@ -35,7 +40,7 @@ def choose(
     rules, free_rmse = settings.anchoring, objective.rmse_bp(free.point)
     if anchor is None or not rules.enabled:
         return Choice(free, free_rmse)
-    pulled = anchored(objective, anchor, settings)
+    pulled = anchored(objective, anchor, free_rmse, rules)
     assert pulled.anchor is not None
     start = objective.space.encode(pulled.anchor)
     if not np.isfinite(objective.space.decode(start)).all():  # the limits have changed since the anchor

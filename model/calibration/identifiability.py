@@ -24,7 +24,7 @@ def estimates(objective: Objective, point: Floats) -> tuple[ParameterEstimate, .
     vols, jacobian = objective.pricer.vols_and_jacobian(theta)
     slopes = space.feature_slopes(theta)
     design = (roots[:, None] * jacobian / slopes / BP)[:, is_moving]
-    freedom = max(np.count_nonzero(roots) - np.count_nonzero(is_moving), 1)
+    freedom = max(int(np.count_nonzero(roots) - np.count_nonzero(is_moving)), 1)
     noise = max(np.linalg.norm(roots * (vols - objective.targets) / BP) / np.sqrt(freedom), _LEAST_NOISE_BP)
     spreads = np.full(len(theta), np.nan)
     if is_moving.any() and np.isfinite(design).all():

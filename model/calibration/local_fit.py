@@ -148,7 +148,7 @@ class LocalFit:
             misses, slopes = self.slopes(model, targets, points[0])
             return (scales * misses)[None], (scales[:, None] * slopes)[None]
 
-        point = descend(
+        point: Floats = descend(
             both, (self.start if start is None else start)[None], self._box, 60, 1e-8, 1e-11
         ).points[0]
         if self._skewed:  # hold the shifts, so that a skew out of reach costs the levels nothing

@@ -1,46 +1,81 @@
 """Finding the few quotes that are wrong, as opposed to the many that a model fits poorly."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from model.arrays import Floats
 from model.calibration.descent import descend
 from model.calibration.objective import Objective
 from model.calibration.search import Fit, search
+from model.curves.selection import grouped
+from model.pricing.book import Book
+from model.quotes import BP
 from model.settings import CalibrationSettings, GateSettings
 
 _MAD_TO_SIGMA = 1.4826
+_SUSPECT = 0.5
+"""This share of its limit makes a quote a suspect, since a fit that includes it leans toward it."""
 
 
-def _limit_bp(errors: Floats, gates: GateSettings) -> float:
-    return max(gates.outlier_min_bp, gates.outlier_sigmas * _MAD_TO_SIGMA * float(np.median(np.abs(errors))))
+def _neighbours(book: Book) -> list[list[int]]:
+    """For each option, those next to it along the expiries, the tenors and the strikes."""
+    places = [
+        (
+            each.underlying.expiry_years,
+            each.underlying.tenor_years,
+            each.strike.value,
+            each.underlying.is_strip,
+        )
+        for each in book.options
+    ]
+    neighbours: list[list[int]] = [[] for _ in places]
+    for axis in range(3):
+        across = [place[:axis] + place[axis + 1 :] for place in places]
+        for line in grouped(range(len(places)), across.__getitem__).values():
+            for one, other in pairwise(sorted(line, key=places.__getitem__)):
+                neighbours[one].append(other)
+                neighbours[other].append(one)
+    return neighbours
+
+
+def _excess(errors: Floats, vols: Floats, neighbours: list[list[int]], gates: GateSettings) -> Floats:
+    """Each error over its limit.
+
+    A model misses smoothly, and most at the corners of the grid. So an error that its neighbours share,
+    or one at a corner, must also be a large part of the vol before the quote is blamed.
+    """
+    sizes = np.abs(errors)
+    limit = max(gates.outlier_min_bp, gates.outlier_sigmas * _MAD_TO_SIGMA * float(np.median(sizes)))
+    limits = np.maximum(limit, gates.outlier_min_share * vols / BP)
+    for i in np.flatnonzero(sizes > _SUSPECT * limit).tolist():
+        if len(neighbours[i]) > 2 and (errors[neighbours[i]] / errors[i]).max() < 1 / 3:
+            limits[i] = limit
+    return sizes / limits
 
 
 def fit_without_outliers(objective: Objective, settings: CalibrationSettings) -> tuple[Fit, list[int]]:
     """The global fit, and the places in the book of the quotes that it leaves out.
 
-    Bad quotes drag a fit toward them and hide each other, so the worst are peeled off one at a time
-    with a refit between. If more than the allowed share would have to go, or if the rest is still full of
+    Bad quotes drag a fit toward them and hide each other, so suspects are peeled off, worst first, with
+    a refit between. If more than the allowed share would have to go, or if the rest is still full of
     suspects and fits poorly, none goes: that is a poor fit, and the gates judge it as one.
     """
     gates, whole = settings.gates, search(objective, settings)
     allowed = int(gates.max_outlier_share * len(objective.targets) + 1e-9)
-    point, peeled = whole.point, list[int]()
-    errors = objective.errors_bp(point)
-    while len(peeled) <= allowed > 0:
-        remaining = np.abs(errors)
-        remaining[peeled] = 0.0
-        # Half the limit makes a suspect, since the fit still leans toward it.
-        if remaining.max() <= max(_limit_bp(errors, gates) / 2, gates.outlier_min_bp * 0.8):
+    neighbours, point, peeled = _neighbours(objective.pricer.book), whole.point, list[int]()
+    while True:
+        errors = objective.errors_bp(point)
+        excess = _excess(errors, objective.targets + errors * BP, neighbours, gates)
+        suspects = [i for i in np.argsort(-excess).tolist() if excess[i] > _SUSPECT and i not in peeled]
+        if not suspects or len(peeled) >= allowed:
             break
-        worst = np.argsort(-remaining)[: 1 + allowed // 10]
-        peeled += worst.tolist()
+        peeled += suspects[: 1 + allowed // 10]
         rest = objective.without(peeled)
         point = descend(rest.rough(point), point[None], rest.space.box, 6, 1e-4, 1e-6).points[0]
-        errors = objective.errors_bp(point)
-    outliers = np.flatnonzero(np.abs(errors) > _limit_bp(errors, gates)).tolist()
-    is_rest_sound = (
-        len(peeled) <= allowed or np.sqrt(np.mean(np.delete(errors, outliers) ** 2)) <= gates.warn_rmse_bp
-    )
-    if not (0 < len(outliers) <= allowed and is_rest_sound):
+    outliers = np.flatnonzero(excess > 1).tolist()
+    if not 0 < len(outliers) <= allowed:
+        return whole, []
+    if suspects and np.sqrt(np.mean(np.delete(errors, outliers) ** 2)) > gates.warn_rmse_bp:
         return whole, []
     return search(objective.without(outliers), settings), outliers

@@ -66,6 +66,8 @@ def history_alerts(result: Calibration, past: Past, settings: CalibrationSetting
         return
     yield from _stale(result, anchor, settings.gates)
     yield from move_alerts(result.date, result.curve_quotes, anchor.curve_quotes, settings.gates)
+    if result.status == "rejected":  # its parameters mean nothing
+        return
     if result.is_regime_change:
         message = (
             f"The free fit ({result.free_rmse_bp:.2f} bp) replaces the one anchored to {anchor.date} "

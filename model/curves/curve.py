@@ -52,7 +52,7 @@ class Curve:
             return np.asarray(spline(inside) + spline(inside, 1) * (days - inside)[:, None], dtype=float)
         left = np.minimum(np.searchsorted(knots, inside, side="right") - 1, len(knots) - 2)
         share = ((days - knots[left]) / (knots[left + 1] - knots[left]))[:, None]
-        return (1 - share) * heights[left] + share * heights[left + 1]
+        return np.asarray((1 - share) * heights[left] + share * heights[left + 1], dtype=float)
 
     def at(self, days: Ints) -> Floats:
         return self._interpolate(self.values[:, None], days)[:, 0]

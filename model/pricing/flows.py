@@ -80,8 +80,8 @@ def swap_flows(book: Book) -> SwapFlows:
         end=end,
         payment=payment,
         qhat=np.concatenate([qhat, np.zeros(len(bonds))])[order],
-        base=np.concatenate([floating.discounts * (shift + interest), of_shift])[order],
-        per_strike=np.concatenate([np.zeros(len(shift)), of_strike])[order],
+        base=np.concatenate([floating.discounts * (shift + interest), of_shift], dtype=float)[order],
+        per_strike=np.concatenate([np.zeros(len(shift)), of_strike], dtype=float)[order],
     )
 
 

@@ -26,7 +26,7 @@ class _MixedPricer(Pricer):
     def __init__(self, book: Book, factors: int, is_heston: bool, is_frozen: bool) -> None:
         super().__init__(book, factors)
         places = np.flatnonzero(~book.is_strip), np.flatnonzero(book.is_strip)
-        books = (replace(book, options=[book.options[i] for i in each]) for each in places)
+        books = (replace(book, options=[book.options[i] for i in each.tolist()]) for each in places)
         self._parts = [pricer_for(each, factors, is_heston, is_frozen) for each in books]
         self._order = np.argsort(np.concatenate(places))
 
