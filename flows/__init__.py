@@ -1,1 +1,44 @@
 """Prefect flows, settings and the command line: what runs, and in what order."""
+
+from typing import TYPE_CHECKING
+
+from storage.exports import lazy_getattr
+
+if TYPE_CHECKING:
+    from flows.backfilling import backfill
+    from flows.daily import end_of_day
+    from flows.demonstration import demo
+    from flows.publishing import publish
+    from flows.replaying import replay
+    from flows.server import prefect_session
+    from flows.settings import Settings, load_settings
+    from flows.summary import RunFailedError, Summary
+
+__all__ = [
+    "RunFailedError",
+    "Settings",
+    "Summary",
+    "backfill",
+    "demo",
+    "end_of_day",
+    "load_settings",
+    "prefect_session",
+    "publish",
+    "replay",
+]
+
+__getattr__ = lazy_getattr(
+    __name__,
+    {
+        "RunFailedError": "flows.summary",
+        "Settings": "flows.settings",
+        "Summary": "flows.summary",
+        "backfill": "flows.backfilling",
+        "demo": "flows.demonstration",
+        "end_of_day": "flows.daily",
+        "load_settings": "flows.settings",
+        "prefect_session": "flows.server",
+        "publish": "flows.publishing",
+        "replay": "flows.replaying",
+    },
+)

@@ -1,6 +1,7 @@
 """Files on any fsspec file system, written so that a reader sees all of one or nothing."""
 
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,9 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from storage.errors import file_errors
-
-_WHOLE_OBJECTS = {"s3", "gs", "gcs", "az", "abfs"}
-"""Stores where an object appears only once its upload is complete."""
 
 
 def file_system(url: str, options: Mapping[str, Any]) -> tuple[Any, str]:
@@ -29,6 +27,11 @@ def _protocols(system: Any) -> set[str]:
 
 def is_local(system: Any) -> bool:
     return "file" in _protocols(system)
+
+
+def has_whole_objects(system: Any) -> bool:
+    """Whether a file appears there only once its upload is complete."""
+    return bool(_protocols(system) & {"s3", "gs", "gcs", "az", "abfs"})
 
 
 def _scratch_name(name: str) -> str:
@@ -58,7 +61,7 @@ def write_local(path: Path, data: bytes) -> None:
 def write_whole(system: Any, path: str, data: bytes) -> None:
     if is_local(system):
         write_local(Path(path), data)
-    elif _protocols(system) & _WHOLE_OBJECTS:
+    elif has_whole_objects(system):
         system.pipe_file(path, data)
     else:
         folder, _, name = path.rpartition("/")
@@ -77,3 +80,11 @@ def locked(path: Path) -> Iterator[None]:
     with path.open("a") as file:
         fcntl.flock(file, fcntl.LOCK_EX)
         yield
+
+
+def check_writable(folder: Path) -> None:
+    """Raise the `OSError` of a full disk or a read-only folder now, before any work is done."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=folder, buffering=0) as probe:
+        for _ in range(16):
+            probe.write(bytes(4096))

@@ -10,6 +10,7 @@ from typing import Any
 from model.alerts import Status
 from model.results import Calibration
 from model.settings import CalibrationSettings
+from storage.errors import StorageError
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +48,12 @@ class Record:
 
     @property
     def settings(self) -> CalibrationSettings:
-        return _parse_settings(self.settings_json)
+        if (settings := _parse_settings(self.settings_json)) is None:
+            raise StorageError(
+                f"The settings of calibration {self.calibration_id} are from hjmflow {self.code_version}, "
+                "and this version cannot read them. Upgrade hjmflow."
+            )
+        return settings
 
     @property
     def label(self) -> str:
@@ -58,7 +64,8 @@ class Record:
         """Whether a run on this input would only repeat this one."""
         if (self.snapshot, self.anchor_id) != (snapshot, anchor_id):
             return False
-        return _effective(self.settings, self.currency) == _effective(settings, self.currency)
+        own = _parse_settings(self.settings_json)
+        return own is not None and _effective(own, self.currency) == _effective(settings, self.currency)
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,8 +89,11 @@ class Provenance:
 
 
 @lru_cache(maxsize=64)
-def _parse_settings(text: str) -> CalibrationSettings:
-    return CalibrationSettings.model_validate(json.loads(text))
+def _parse_settings(text: str) -> CalibrationSettings | None:
+    try:
+        return CalibrationSettings.model_validate(json.loads(text))
+    except ValueError:
+        return None
 
 
 def _effective(settings: CalibrationSettings, currency: str) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def calibration(day=MONDAY, *, rejected=False, level=0.1 + 0.2, **changes):
         vol_errors=tuple(
             results.VolError(
                 *("swaption", expiry, "10Y", "EURIBOR-6M", "+50bp", 0.02, 8.1, 70.0, 70.5, 0.5),
-                *(True, False, 0.025, 1.0, 10.0),
+                *(True, False, 0.025, 1.0, 10.0, "premium", 0.03),
             )
             for expiry in ("5Y", "1Y")
         ),

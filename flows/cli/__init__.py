@@ -20,6 +20,7 @@ _COMMANDS = {
     "backfill": ("flows.cli.run:backfill", "Calibrate and store many days."),
     "curves": ("flows.cli.what_if:curves", "Bootstrap a day's curves, storing nothing."),
     "calibrate": ("flows.cli.what_if:calibrate", "Calibrate a day, storing nothing."),
+    "convert": ("flows.cli.convert:convert", "Print any supported file as a quote table."),
     "history": ("flows.cli.history:history", "List stored calibrations and their parameters."),
     "replay": ("flows.cli.operate:replay", "Recompute a stored calibration and report any difference."),
     "publish": ("flows.cli.operate:publish", "Copy results to a downstream database or folder."),

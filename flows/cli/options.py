@@ -65,6 +65,9 @@ class FitOptions:
         return _given(model=self.model, pricer=self.pricer, seed=self.seed, exact_fit=exact_fit or None)
 
 
+NO_FIT_OPTIONS = FitOptions()
+
+
 def _given(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 

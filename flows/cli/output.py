@@ -29,7 +29,7 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, default=str, allow_nan=False))
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], gap: int = 2) -> None:
     """Aligned columns, numbers to the right.
 
     Rich's tables are not used: they cut digits to fit the terminal, and take seconds for a long history.
@@ -38,7 +38,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     columns = list(zip(header, *body, strict=True))
     widths = [max(map(len, column)) for column in columns]
     sides = [">" if all(map(_NUMBER.fullmatch, column[1:])) else "<" for column in columns]
-    layout = "  ".join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
+    layout = (" " * gap).join(f"{{:{side}{width}}}" for side, width in zip(sides, widths, strict=True))
     lines = [header, ["-" * width for width in widths], *body]
     say("\n".join(layout.format(*line).rstrip() for line in lines))
 

@@ -123,7 +123,8 @@ def _settled(value: Any, key: str, base: Path, where: str) -> Any:
     remember_url(value)
     if SECRET_NAME.search(key) or key == "webhook_url":
         remember(value)
-    if key == "map" or (key in _LOCATIONS and value):
+    is_companion = key in ("tickers", "atm") and os.path.isfile(base / value)  # noqa: PTH113
+    if value and (key in _LOCATIONS or is_companion):
         return absolute_location(value, base) if key != "database_url" or "://" in value else value
     return value
 

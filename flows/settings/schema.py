@@ -13,6 +13,7 @@ from pydantic import AfterValidator, Field, model_validator
 from model.conventions import Frozen
 from model.errors import InputError, suggestion
 from model.settings import CalibrationSettings
+from storage.secrets import redact
 
 if TYPE_CHECKING:
     from storage.lake import Lake
@@ -66,6 +67,8 @@ class SourceSettings(Frozen):
             if "{" in str(options.get("currency", "{")):
                 raise ValueError('it names no currency. Add a line like currencies = ["EUR"].')
             own["currencies"] = [options["currency"]]
+        if "{date" in str(options.get("date")) and "{date" not in str(own.get("path")):
+            raise ValueError("its path has no {date}, so an old file could be taken for today's. Add one.")
         return own | {"options": {key: str(value) for key, value in options.items()}}
 
 
@@ -141,9 +144,34 @@ class Settings(ServiceKeys, Market):
         return self.markets.get(currency) or Market(calibration=self.calibration, schedule=self.schedule)
 
     def sources_of(self, currency: str) -> list[SourceSettings]:
-        if sources := [source for source in self.sources if currency in source.currencies]:
-            return sources
-        raise InputError(f"No source is set for {currency}. Add it under [[sources]] in {self.file_name}.")
+        return [source for source in self.sources if currency in source.currencies]
+
+    def sourced(self, currency: str | None) -> list[str]:
+        """The currencies that a run without files covers: this one, or all that have a source."""
+        if found := [code for code in self.currencies if currency in (None, code)]:
+            return found
+        raise InputError(
+            f"No source is set{f' for {currency}' if currency else ''}. "
+            f"Name the quote files, or add them under [[sources]] in {self.file_name}."
+        )
+
+    def targets_for(
+        self, to: str | None, file_format: Literal["parquet", "csv"] | None
+    ) -> dict[str, TargetSettings]:
+        """What `publish --to` means: a configured target, a URL or a path. Without it, every target."""
+        if to is not None and to not in self.targets:
+            if self.targets and not re.search(r"[/.]", to):
+                raise InputError(
+                    f"The target {to!r} is not known. {suggestion(to, self.targets)} A folder is ./{to}."
+                )
+            return {redact(to): TargetSettings(url=to, format=file_format)}
+        if not self.targets:
+            raise InputError(
+                f"There is nowhere to publish to. Give --to, or add [targets.NAME] to {self.file_name}."
+            )
+        if file_format is not None:
+            raise InputError(f"A configured target has its format in {self.file_name}. Leave --format out.")
+        return {name: target for name, target in self.targets.items() if to in (None, name)}
 
     @property
     def file_name(self) -> str:

@@ -1,5 +1,6 @@
 """The tables as they are today. A change here needs a migration, and a test checks that the two agree."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from datetime import date
 from typing import Any
@@ -8,6 +9,7 @@ import sqlalchemy as sa
 
 from model import results
 from model.alerts import Alert
+from storage.secrets import printable
 
 metadata = sa.MetaData()
 
@@ -68,6 +70,18 @@ class Part:
         """The column of each of the row type's fields, in the fields' order."""
         return {f.name: self.table.c[_COLUMN_NAMES.get(f.name, f.name)] for f in fields(self.row_type)}
 
+    def rows(self, calibration_id: int, items: Iterable[Any]) -> list[dict[str, Any]]:
+        names = {name: column.name for name, column in self.columns.items()}
+        rows: list[dict[str, Any]] = [
+            {"calibration_id": calibration_id, "ordinal": ordinal}
+            | {column: getattr(item, name) for name, column in names.items()}
+            for ordinal, item in enumerate(items)
+        ]
+        for free_text in names.keys() & {"message", "note"}:
+            for row in rows:
+                row[free_text] = printable(row[free_text])
+        return rows
+
 
 class _Floats(sa.TypeDecorator[Any]):
     """A tuple of numbers, or a mapping of such tuples, as JSON."""
@@ -114,6 +128,8 @@ _part(
     *required(sa.Double, "forward", "annuity", "market_vol_bp", "model_vol_bp", "error_bp"),
     *required(sa.Boolean, "in_fit", "is_outlier"),
     *required(sa.Double, "strike_rate", "expiry_years", "tenor_years"),
+    *required(sa.Text, "quote"),
+    *required(sa.Double, "quoted_value"),
 )
 _part(
     "implied_vols",

@@ -9,12 +9,12 @@ from typing import Any, Literal, Self
 import sqlalchemy as sa
 
 from model.errors import InputError
-from model.results import Calibration
+from model.results import Calibration, Past
 from storage.records import Provenance, Record, StoredCalibration
 from storage.secrets import printable
 from storage.sql.database import Database
 from storage.sql.migrations import migrate
-from storage.sql.schema import PARTS, Part, calibrations, unannounced, visible_calibrations
+from storage.sql.schema import PARTS, calibrations, unannounced, visible_calibrations
 from storage.version import code_version
 
 Revisions = Literal["latest", "current", "all"]
@@ -88,7 +88,8 @@ class Store:
             connection.execute(calibrations.insert(), run)
             [record] = _records(connection, _query(currency, model, day, day, "latest", is_demo))
             for name, part in PARTS.items():
-                _insert(connection, part, record.calibration_id, getattr(calibration, name))
+                if rows := part.rows(record.calibration_id, getattr(calibration, name)):
+                    connection.execute(part.table.insert(), rows)
             if calibration.alerts:
                 connection.execute(unannounced.insert(), {"calibration_id": record.calibration_id})
         return record, True
@@ -115,16 +116,30 @@ class Store:
     def rows(self, part: str, records: Iterable[Record]) -> dict[int, tuple[Any, ...]]:
         """One of `Calibration`'s tuples, like `"parameters"`, for many runs at once, by calibration id."""
         layout = PARTS[part]
-        owner, ordinal = layout.table.c.calibration_id, layout.table.c.ordinal
+        found = self._select(layout.table, list(layout.columns.values()), records)
+        return {key: tuple(layout.row_type(*row) for row in rows) for key, rows in found.items()}
+
+    def values(self, part: str, records: Iterable[Record]) -> dict[int, dict[str, float]]:
+        """The `"parameters"` or `"key_quantities"` of many runs, by calibration id and name."""
+        table = PARTS[part].table
+        return {
+            key: dict(rows)
+            for key, rows in self._select(table, [table.c.name, table.c.value], records).items()
+        }
+
+    def _select(
+        self, table: sa.Table, columns: list[sa.Column[Any]], records: Iterable[Record]
+    ) -> dict[int, list[Any]]:
+        owner = table.c.calibration_id
         found: dict[int, list[Any]] = {record.calibration_id: [] for record in records}
-        ids, query = list(found), sa.select(owner, *layout.columns.values()).order_by(owner, ordinal)
+        ids, query = list(found), sa.select(owner, *columns).order_by(owner, table.c.ordinal)
         with self._database.reading() as connection:
             for start in range(0, len(ids), _IDS_A_QUERY):
                 for row in connection.execute(
                     query.where(owner.in_(ids[start : start + _IDS_A_QUERY]))
                 ).all():
-                    found[row[0]].append(layout.row_type(*row[1:]))
-        return {calibration_id: tuple(items) for calibration_id, items in found.items()}
+                    found[row[0]].append(row[1:])
+        return found
 
     def load(self, calibration_id: int) -> StoredCalibration:
         """Any stored run, whole, even a rejected or replaced one."""
@@ -140,6 +155,10 @@ class Store:
         parts: dict[str, Any] = {name: self.rows(name, found)[calibration_id] for name in PARTS}
         figures = {name: getattr(found[0], name) for name in _FIGURES}
         return StoredCalibration(found[0], Calibration(**(figures | parts)))
+
+    def past(self, anchor_id: int | None, previous_date: date | None) -> Past:
+        """What earlier days contribute to a run with that anchor."""
+        return Past(None if anchor_id is None else self.load(anchor_id).calibration, previous_date)
 
     def find(
         self, day: date | None = None, currency: str | None = None, model: str | None = None
@@ -219,17 +238,3 @@ def _records(connection: sa.Connection, query: sa.Select[Any]) -> list[Record]:
 def _in_utc(moment: datetime) -> datetime:
     """SQLite keeps no time zone, and PostgreSQL answers in the session's."""
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
-def _insert(connection: sa.Connection, part: Part, calibration_id: int, items: Sequence[Any]) -> None:
-    names = {name: column.name for name, column in part.columns.items()}
-    rows: list[dict[str, Any]] = [
-        {"calibration_id": calibration_id, "ordinal": ordinal}
-        | {column: getattr(item, name) for name, column in names.items()}
-        for ordinal, item in enumerate(items)
-    ]
-    for free_text in names.keys() & {"message", "note"}:
-        for row in rows:
-            row[free_text] = printable(row[free_text])
-    if rows:
-        connection.execute(part.table.insert(), rows)

@@ -28,7 +28,7 @@ _PARTS = {
     "vol_errors": """
         instrument:text expiry:text tenor:text index_name:text strike:text forward:float annuity:float
         market_vol_bp:float model_vol_bp:float error_bp:float in_fit:bool is_outlier:bool
-        strike_rate:float expiry_years:float tenor_years:float""",
+        strike_rate:float expiry_years:float tenor_years:float quote:text quoted_value:float""",
     "implied_vols": """
         index_name:text expiry:text tenor:text expiry_years:float tenor_years:float forward:float
         annuity:float model_vol_bp:float""",

@@ -1,0 +1,193 @@
+"""Which days a run owes, and the wait for their files."""
+
+import logging
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+from flows.clock import MarketClock
+from flows.recording import Run
+from flows.settings.schema import SourceSettings, fill
+from model.errors import HjmflowError, InputError
+from model.quotes import DayQuotes
+from storage.errors import UnavailableError
+from storage.inbox import Sighting, look
+from storage.readers import Source
+from storage.secrets import redact
+from tasks.calibration import ingest
+from tasks.step import Workspace, retried_step, tell
+
+_SETTLE_WHEN_ASKED = 2.0
+"""Seconds of quiet that suffice when someone asks for a day, and so vouches for its files."""
+_GRACE_SETTLES = 5
+"""How many settling times past the deadline a file that is being written is given to finish."""
+
+
+class NotArrivedError(InputError):
+    """A day's files are absent, or do not hold that day."""
+
+
+@dataclass
+class Delivery:
+    """The files that one market owes for one day. Times are seconds since the epoch."""
+
+    run: Run
+    currency: str
+    day: date
+    deadline: float = 0.0
+    settle_seconds: float = _SETTLE_WHEN_ASKED
+    is_catch_up: bool = False
+    _seen: list[Sighting | None] = field(default_factory=list)
+    _seen_since: float = 0.0
+    _first_look: float = 0.0
+    _lacking: str = ""
+    _told: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.currency} {self.day}"
+
+    def poll(self) -> DayQuotes | None:
+        """The day's quotes once its files are complete, or None while it is worth waiting."""
+        self._first_look = self._first_look or time.time()
+        try:
+            return self._try_reading()
+        except (NotArrivedError, UnavailableError) as error:
+            if time.time() >= self.deadline:
+                raise
+            self._tell_once(f"{error} Waiting.")
+            return None
+
+    def wait(self) -> DayQuotes:
+        while (quotes := self.poll()) is None:
+            time.sleep(self.pause())
+        return quotes
+
+    def pause(self) -> float:
+        """How long to sleep before the next poll."""
+        poll = self.run.settings.market(self.currency).schedule.poll_seconds
+        now = time.time()
+        return min([poll, *(end - now for end in (self.deadline, self._settled_at()) if end > now)])
+
+    def _try_reading(self) -> DayQuotes | None:
+        patterns = self.run.settings.sources_of(self.currency)
+        seen = self._look(patterns)
+        if seen != self._seen:
+            self._seen, self._seen_since, self._lacking = seen, time.time(), ""
+        present = [pattern for pattern, sighting in zip(patterns, seen, strict=True) if sighting]
+        for pattern in patterns:
+            if pattern not in present and not (pattern.optional and present):
+                done = f", or its done file {self._fill(pattern.done_file)}," if pattern.done_file else ""
+                raise NotArrivedError(redact(f"{self._fill(pattern.path)}{done} has not arrived."))
+        if self._lacking:
+            raise NotArrivedError(self._lacking)
+        if time.time() < self._settled_at():
+            if time.time() > max(self.deadline, self._first_look) + _GRACE_SETTLES * self.settle_seconds:
+                raise HjmflowError("its files are still being written. Run again when they are complete.")
+            self._tell_once("its files have just changed. Waiting until they stay the same.")
+            return None
+        try:
+            quotes = self._read(present)
+        except InputError as error:
+            if self._look(patterns) != seen:
+                return None
+            self._lacking = str(error) if isinstance(error, NotArrivedError) else ""
+            raise
+        return quotes if self._look(patterns) == seen else None
+
+    def _read(self, patterns: Sequence[SourceSettings]) -> DayQuotes:
+        sources = [self._source(pattern) for pattern in patterns]
+        table = ingest(self.run.workspace, sources, self.run.settings.calibration.conventions)
+        if (self.day, self.currency) not in table.days():
+            names = ", ".join(source.name for source in sources)
+            raise NotArrivedError(f"{names}: there are no {self.currency} quotes for {self.day}.")
+        quotes = table.day(self.day, self.currency)
+        quoting = {quote.source for quote in quotes.quotes}
+        for pattern, source in zip(patterns, sources, strict=True):
+            if not pattern.optional and not any(name.startswith(source.name) for name in quoting):
+                raise NotArrivedError(f"{source.name}: there are no {self.currency} quotes for {self.day}.")
+        return quotes
+
+    def _look(self, patterns: Sequence[SourceSettings]) -> list[Sighting | None]:
+        def sightings() -> list[Sighting | None]:
+            return [
+                look(self._fill(p.path), p.storage_options, p.done_file and self._fill(p.done_file))
+                for p in patterns
+            ]
+
+        try:
+            return sightings()  # Not a task, or an evening's wait would leave hundreds of them.
+        except UnavailableError:
+            return _look_again(self.run.workspace, sightings)
+
+    def _settled_at(self) -> float:
+        changes = [min(sighting.changed_at, self._seen_since) for sighting in self._seen if sighting]
+        return max(changes, default=0.0) + self.settle_seconds
+
+    def _source(self, pattern: SourceSettings) -> Source:
+        options = {key: self._fill(value) for key, value in pattern.options.items()}
+        return Source(self._fill(pattern.path), options, pattern.storage_options)
+
+    def _fill(self, pattern: str) -> str:
+        return fill(pattern, self.day, self.currency)
+
+    def _tell_once(self, message: str) -> None:
+        if message != self._told:
+            self._told = message
+            tell(f"{self.label}: {message}")
+
+
+@retried_step
+def _look_again(_: Workspace, sightings: Callable[[], list[Sighting | None]]) -> list[Sighting | None]:
+    return sightings()
+
+
+def owed(run: Run, currency: str, scheduled: datetime, wait: bool) -> list[Delivery]:
+    """The business day of the scheduled time, after any recent ones that are missing from the history."""
+    clock = MarketClock(run.settings, currency)
+    today, schedule = clock.date_at(scheduled), clock.schedule
+    settle = schedule.settle_seconds if wait else min(schedule.settle_seconds, _SETTLE_WHEN_ASKED)
+    model = run.settings.market(currency).calibration.model
+    stored = {record.date for record in run.workspace.store.records(currency, model, last=today, demo=False)}
+    recent = clock.days_before(today, schedule.catch_up_days)
+    missed = [day for day in recent if day not in stored and day > min(stored, default=today)]
+    deliveries = [Delivery(run, currency, day, 0.0, settle, is_catch_up=True) for day in missed]
+    if not clock.is_business_day(today):
+        tell(f"{currency} {today} is not a business day on the {clock.calendar} calendar.")
+        return deliveries
+    deadline = scheduled.timestamp() + 60 * schedule.wait_minutes if wait else 0.0
+    return [*deliveries, Delivery(run, currency, today, deadline, settle)]
+
+
+def asked(run: Run, currency: str, day: date) -> Delivery:
+    settle = min(run.settings.market(currency).schedule.settle_seconds, _SETTLE_WHEN_ASKED)
+    return Delivery(run, currency, day, settle_seconds=settle)
+
+
+def arrivals(run: Run, deliveries: Sequence[Delivery]) -> Iterator[DayQuotes]:
+    """Each market's days in order, as they come. A market that is late or fails holds up no other."""
+    queues: dict[str, deque[Delivery]] = {}
+    for delivery in deliveries:
+        queues.setdefault(delivery.currency, deque()).append(delivery)
+    while True:
+        for queue in queues.values():
+            while queue:
+                delivery, quotes = queue.popleft(), None
+                with run.apart(delivery.label):
+                    try:
+                        if (quotes := delivery.poll()) is None:
+                            queue.appendleft(delivery)
+                            break
+                    except NotArrivedError as error:
+                        if not delivery.is_catch_up:
+                            raise InputError(
+                                f"{error} Check the feed, and run again when it is in."
+                            ) from None
+                        tell(f"{delivery.label} is still missing: {error}", logging.WARNING)
+                if quotes is not None:
+                    yield quotes
+        if not any(queues.values()):
+            return
+        time.sleep(min(queue[0].pause() for queue in queues.values() if queue))

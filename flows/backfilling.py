@@ -1,0 +1,148 @@
+"""The backfill flow: many days from files, from the configured sources, or again from the lake."""
+
+import datetime
+import logging
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from prefect import flow
+
+from flows.arrivals import NotArrivedError, asked
+from flows.clock import MarketClock
+from flows.recording import FLOW_OPTIONS, Run, recorded_run
+from flows.series import Job, record_series
+from flows.summary import Summary
+from flows.workers import Workers, default_count
+from flows.workers import workers as open_workers
+from model import dates
+from model.errors import InputError
+from model.quotes import DayQuotes
+from storage import records
+from storage.errors import StorageError
+from storage.readers import QuoteTable, Source
+from storage.readers.reading import _read as read_source
+from storage.secrets import reveal
+from tasks.calibration import ingest, ingest_one
+from tasks.step import open_database, tell
+
+Span = tuple[datetime.date | None, datetime.date | None]
+
+
+@flow(name="hjmflow-backfill", **FLOW_OPTIONS)
+def backfill(
+    files: list[str] | None = None,
+    first: datetime.date | None = None,
+    last: datetime.date | None = None,
+    currency: str | None = None,
+    outdated: bool = False,
+    source_options: dict[str, str] | None = None,
+    flags: dict[str, Any] | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Summary:
+    """Calibrate, store and publish many days. A second call resumes where the first ended.
+
+    Args:
+        files: Quote files, in place of the configured sources. Prefect stores these names in clear.
+        first: The first day.
+        last: The last day.
+        currency: The market. By default all.
+        outdated: Redo the days that rest on an old revision, from their stored quotes and settings.
+        source_options: What the files do not say, as with `--set`.
+        flags: Calibration settings in the shape of hjmflow.toml, like {"model": "mmg"}.
+        force: Add a revision even where nothing has changed.
+        workers: How many local processes fit. By default one for each core, up to 8.
+        scheduler: The address of a Dask scheduler, whose workers fit instead.
+    """
+    currency = currency and currency.upper()
+    with recorded_run("backfill", flags) as run:
+        if first and last and first > last:
+            raise InputError(f"--from {first} is after --to {last}. Swap them.")
+        if outdated and (files or source_options or set(flags or ()) - {"model"}):
+            raise InputError(
+                "--outdated uses each day's stored quotes and settings. Give no files or fit options."
+            )
+        open_database(run.workspace)
+        with open_workers(workers or default_count(), scheduler) as pool:
+            if outdated:
+                jobs = _from_lake(run, (first, last), currency, (flags or {}).get("model"))
+            elif files:
+                sources = [Source(reveal(file), source_options or {}) for file in files]
+                jobs = _from_files(run, _read(run, sources, pool), (first, last), currency)
+            else:
+                jobs = _from_sources(run, (first, last), currency)
+            record_series(run, jobs, pool, force)
+        if jobs and not (run.summary.outcomes or run.summary.failures):
+            raise InputError(
+                "No file was found for any of those days. Check the dates and the sources' paths."
+            )
+        run.publish(run.settings.targets)
+    return run.summary
+
+
+def _within(span: Span, day: datetime.date) -> bool:
+    return (span[0] or day) <= day <= (span[1] or day)
+
+
+def _job(run: Run, day: datetime.date, currency: str, load: Callable[..., DayQuotes | None]) -> Job:
+    return Job(day, currency, run.settings.market(currency).calibration, partial(load, day, currency))
+
+
+def _read(run: Run, sources: list[Source], pool: Workers) -> QuoteTable:
+    """Several files are read side by side, and one that is unreadable costs only its own days."""
+    conventions = run.settings.calibration.conventions
+    if len(sources) == 1:
+        return ingest(run.workspace, sources, conventions)
+    # A cluster's workers may not see this machine's files.
+    futures = [pool.executor.submit(read_source, source, conventions) for source in sources if pool.is_local]
+    batches = []
+    for position, source in enumerate(sources):
+        with run.apart(unless=(StorageError,)):
+            try:
+                batches.append(futures[position].result() if futures else read_source(source, conventions))
+            except OSError:
+                batches.append(ingest_one(run.workspace, source, conventions))
+    if not batches:
+        raise InputError("None of the files can be read.")
+    return QuoteTable(batches)
+
+
+def _from_files(run: Run, table: QuoteTable, span: Span, currency: str | None) -> list[Job]:
+    held = table.days()
+    if wanted := [(day, code) for day, code in held if _within(span, day) and currency in (None, code)]:
+        return [_job(run, day, code, table.day) for day, code in wanted]
+    currencies = ", ".join(sorted({code for _, code in held}))
+    raise InputError(
+        f"The files hold no such day: they have {currencies} from {held[0][0]} to {held[-1][0]}. "
+        "Check --from, --to and --currency."
+    )
+
+
+def _from_sources(run: Run, span: Span, currency: str | None) -> list[Job]:
+    def load(day: datetime.date, code: str) -> DayQuotes | None:
+        try:
+            return asked(run, code, day).wait()
+        except NotArrivedError as error:
+            tell(f"{code} {day} is left out: {error}", logging.WARNING)
+            return None
+
+    jobs = []
+    for code in run.settings.sourced(currency):
+        if span[0] is None:
+            raise InputError("A backfill from the configured sources needs its first day. Give --from.")
+        clock = MarketClock(run.settings, code)
+        last = span[1] or clock.last_due(datetime.datetime.now(datetime.UTC))
+        jobs += [_job(run, day, code, load) for day in dates.business_days(clock.calendar, span[0], last)]
+    return jobs
+
+
+def _from_lake(run: Run, span: Span, currency: str | None, model: str | None) -> list[Job]:
+    stored = run.workspace.store.records(currency, model, revisions="all", demo=False)
+    read = run.workspace.lake.read
+    return [
+        Job(r.date, r.currency, r.settings, partial(read, r.date, r.currency, r.snapshot))
+        for r in records.outdated(stored)
+        if _within(span, r.date)
+    ]

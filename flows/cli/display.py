@@ -1,0 +1,92 @@
+"""Calibrations as tables and as JSON."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from flows.cli.output import figure, print_table, say
+from model.alerts import Alert
+from model.results import Calibration, ParameterEstimate
+from storage.records import Record
+
+_MOST_TENORS = 15
+
+
+def calibration_json(calibration: Calibration, record: Record | None = None) -> dict[str, Any]:
+    figures = (
+        "rmse_bp",
+        "max_error_bp",
+        "free_rmse_bp",
+        "anchored_rmse_bp",
+        "is_regime_change",
+        "fit_seconds",
+    )
+    stored = ("calibration_id", "revision", "anchor_id", "snapshot", "is_demo", "is_synthetic")
+    return {
+        **{name: getattr(calibration, name) for name in ("date", "currency", "model", "status", *figures)},
+        **{name: getattr(record, name) for name in stored if record},
+        "parameters": calibration.values,
+        "std_errors": {parameter.name: parameter.std_error for parameter in calibration.parameters},
+        "key_quantities": {quantity.name: quantity.value for quantity in calibration.key_quantities},
+        **{
+            part: list(map(asdict, getattr(calibration, part)))
+            for part in ("alerts", "local_weights", "vol_errors")
+        },
+    }
+
+
+def print_alerts(alerts: Iterable[Alert]) -> None:
+    order = ("error", "warning", "info")
+    if lines := [f"{a.severity}: {a.message}" for a in sorted(alerts, key=lambda a: order.index(a.severity))]:
+        say("\n" + "\n".join(lines))
+
+
+def _remark(parameter: ParameterEstimate) -> str:
+    flags = {
+        "fixed": parameter.is_fixed,
+        "on a bound": parameter.is_at_bound,
+        "undetermined": parameter.is_undetermined,
+    }
+    return ", ".join(name for name, is_set in flags.items() if is_set)
+
+
+def print_calibration(calibration: Calibration) -> None:
+    c = calibration
+    fitted = sum(row.in_fit for row in c.vol_errors)
+    say(f"{c.currency} {c.date} {c.model}: {c.status}")
+    say(
+        f"RMSE {c.rmse_bp:.3f} bp and largest error {c.max_error_bp:.2f} bp, "
+        f"on {fitted} of {len(c.vol_errors)} quotes, in {c.fit_seconds:.2f} s\n"
+    )
+    rows = [(p.name, f"{p.value:.6f}", figure(p.std_error, ".2g"), _remark(p)) for p in c.parameters]
+    print_table(("parameter", "value", "std error", ""), rows)
+    print_error_grid(c)
+    print_alerts(c.alerts)
+
+
+def print_error_grid(calibration: Calibration) -> None:
+    """The fitted at-the-money swaptions, by expiry and tenor."""
+    rows = [
+        row
+        for row in calibration.vol_errors
+        if row.instrument == "swaption" and row.strike == "ATM" and (row.in_fit or row.is_outlier)
+    ]
+    cells = {(row.expiry, row.tenor): f"{row.error_bp:.1f}{'*' if row.is_outlier else ''}" for row in rows}
+    expiries = dict.fromkeys(row.expiry for row in sorted(rows, key=lambda row: row.expiry_years))
+    tenors = dict.fromkeys(row.tenor for row in sorted(rows, key=lambda row: row.tenor_years))
+    if rows and len(cells) == len(rows) and len(tenors) <= _MOST_TENORS:
+        outliers = " (* is an outlier, left out)" if any(row.is_outlier for row in rows) else ""
+        say(f"\n{calibration.model} less market at the money, in bp of normal vol{outliers}\n")
+        grid = [(expiry, *(cells.get((expiry, tenor), "") for tenor in tenors)) for expiry in expiries]
+        print_table(("expiry", *tenors), grid, gap=1)
+
+
+def print_side_by_side(calibrations: Sequence[Calibration]) -> None:
+    titles = {"g2": "G2++", "mmg": "MMG", "wg2": "WG2++"}
+    names = dict.fromkeys(name for calibration in reversed(calibrations) for name in calibration.values)
+    rows = [
+        ("RMSE (bp)", *(f"{c.rmse_bp:.3f}" for c in calibrations)),
+        ("largest error (bp)", *(f"{c.max_error_bp:.3f}" for c in calibrations)),
+        *((name, *(figure(c.values.get(name), ".5f") for c in calibrations)) for name in names),
+    ]
+    print_table(("", *(titles.get(c.model, c.model) for c in calibrations)), rows)

@@ -1,0 +1,111 @@
+"""`history`: stored calibrations and their parameters, a row for each day."""
+
+import sys
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter, validators
+
+from flows.cli.options import Currency, Date, First, Json, Last, Model
+from flows.cli.output import figure, note, print_json, print_table
+from flows.settings import load_settings
+from model.errors import InputError, suggestion
+from storage.csv_text import csv_text
+from storage.records import Record
+
+_COLUMNS = (
+    *("date", "currency", "model", "calibration_id", "revision", "status", "rmse_bp", "max_error_bp"),
+    *(
+        "free_rmse_bp",
+        "anchored_rmse_bp",
+        "anchor_id",
+        "is_regime_change",
+        "is_demo",
+        "is_synthetic",
+        "sources",
+    ),
+)
+Values = dict[int, dict[str, float]]
+
+
+def history(
+    *,
+    first: First = None,
+    last: Last = None,
+    date: Date = None,
+    currency: Currency = None,
+    model: Model = None,
+    status: Annotated[
+        Literal["accepted", "warning", "rejected"] | None, Parameter(help="Only this status.")
+    ] = None,
+    parameter: Annotated[
+        list[str] | None, Parameter(help="Only this parameter or key quantity. Repeatable.")
+    ] = None,
+    limit: Annotated[
+        int | None, Parameter(help="Only the last so many.", validator=validators.Number(gte=1))
+    ] = None,
+    revisions: Annotated[bool, Parameter(help="Also the revisions that were replaced.")] = False,
+    demo: Annotated[bool, Parameter(help="The demo's days, even where real ones hide them.")] = False,
+    csv: Annotated[bool, Parameter(help="Print CSV.")] = False,
+    json: Json = False,
+) -> None:
+    if csv and json:
+        raise InputError("Give either --csv or --json.")
+    if date and (first or last):
+        raise InputError("Give either --date, or --from and --to.")
+    if first and last and first > last:
+        raise InputError(f"--from {first} is after --to {last}. Swap them.")
+    with load_settings().open_store() as store:
+        which: Any = "all" if revisions else "latest"
+        records = store.records(
+            currency, model, first or date, last or date, revisions=which, demo=demo or None
+        )
+        records = [record for record in records if status in (None, record.status)][-(limit or 0) :]
+        parameters = store.values("parameters", records)
+        quantities = store.values("key_quantities", records if parameter or csv or json else [])
+        if not records:
+            note(f"No calibration in {store.name} matches. `hjmflow run` or `hjmflow demo` adds to it.")
+
+    values = {key: row | quantities.get(key, {}) for key, row in parameters.items()}
+    names = list(
+        dict.fromkeys(name for row in sorted(values.values(), key=len, reverse=True) for name in row)
+    )
+    for name in parameter or ():
+        if records and name not in names:
+            raise InputError(f"No such day has a parameter {name!r}. {suggestion(name, names)}")
+    names = parameter or names
+    if json:
+        parts = {"parameters": parameters, "key_quantities": quantities}
+        print_json([_as_json(record, parts, set(names)) for record in records])
+    elif csv:
+        rows = (
+            [*(getattr(r, c) for c in _COLUMNS), *map(values[r.calibration_id].get, names)] for r in records
+        )
+        sys.stdout.write(csv_text([*_COLUMNS, *names], rows))
+    elif records:
+        header = ("id", "date", "ccy", "model", "rev", "status", "rmse_bp", *names, "")
+        print_table(header, (_as_row(record, values[record.calibration_id], names) for record in records))
+
+
+def _as_json(record: Record, parts: dict[str, Values], names: set[str]) -> dict[str, Any]:
+    return {column: getattr(record, column) for column in _COLUMNS} | {
+        part: {name: value for name, value in values[record.calibration_id].items() if name in names}
+        for part, values in parts.items()
+    }
+
+
+def _as_row(record: Record, values: dict[str, float], names: list[str]) -> list[str]:
+    marks = {
+        "synthetic": record.is_synthetic,
+        "demo": record.is_demo and not record.is_synthetic,
+        "new regime": record.is_regime_change,
+    }
+    labels = (
+        record.calibration_id,
+        record.date,
+        record.currency,
+        record.model,
+        record.revision,
+        record.status,
+    )
+    numbers = [figure(values.get(name), ".5f") for name in names]
+    return [*map(str, labels), f"{record.rmse_bp:.3f}", *numbers, ", ".join(m for m in marks if marks[m])]

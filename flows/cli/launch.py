@@ -1,0 +1,77 @@
+"""Running a flow from the command line, with hjmflow's own few lines in place of Prefect's log."""
+
+import importlib
+import logging
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from flows.cli.output import note
+from flows.server import prefect_session
+from flows.settings import Settings
+from flows.summary import RunFailedError, Summary, outdated_message
+from model.errors import InputError
+from storage.errors import file_errors
+from storage.files import check_writable
+from storage.secrets import conceal
+
+
+def as_parameters(files: Iterable[str]) -> list[str]:
+    """File names that Prefect may store. A mistyped path is refused here, before the wait for a server."""
+    for file in files:
+        if "://" not in file and not os.path.exists(os.path.expanduser(file)):  # noqa: PTH110, PTH111
+            raise InputError(f"{file}: there is no such file. Check the path.")
+    return [conceal(file) for file in files]
+
+
+def check_places(settings: Settings) -> None:
+    """Fail at once, and clearly, if the home's lake cannot be written."""
+    if "://" not in settings.lake_url:
+        with file_errors(f"write to {settings.lake_url}"):
+            check_writable(Path(settings.lake_url))
+
+
+def launch(entrypoint: str, **parameters: Any) -> Summary:
+    """Run the flow at `module:name` to its end, whether or not all went well."""
+    module, _, name = entrypoint.partition(":")
+    with prefect_session(preload=[module]), _notes_only():
+        try:
+            summary: Summary = getattr(importlib.import_module(module), name)(**parameters)
+        except RunFailedError as error:
+            return error.summary
+    return summary
+
+
+def finish(summary: Summary) -> int:
+    """Say what is left to say after the results, and give the exit code."""
+    for target, records in summary.published.items():
+        note(f"Published {len(records)} new day(s) to {target}.")
+    if summary.outdated:
+        note(outdated_message(summary.outdated))
+    for failure in summary.failures:
+        note(f"Error: {failure}")
+    return summary.exit_code
+
+
+@contextmanager
+def _notes_only() -> Iterator[None]:
+    """The runs' whole logs still go to Prefect. `PREFECT_LOGGING_LEVEL` brings them to the terminal too."""
+    from tasks.step import FOR_PEOPLE
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        if getattr(record, FOR_PEOPLE, False):
+            note(record.getMessage())
+        is_of_run = record.name.startswith(("prefect.flow_runs", "prefect.task_runs", "prefect.engine"))
+        return not is_of_run and record.levelno >= logging.WARNING
+
+    consoles = [] if "PREFECT_LOGGING_LEVEL" in os.environ else logging.getLogger().handlers
+    consoles = [handler for handler in consoles if handler.name == "console"]
+    for console in consoles:
+        console.addFilter(is_shown)
+    try:
+        yield
+    finally:
+        for console in consoles:
+            console.removeFilter(is_shown)

@@ -1,0 +1,160 @@
+"""`publish`, `status`, `replay`, `serve` and `init`: running the service."""
+
+import datetime
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter, validators
+
+from flows.cli.launch import check_places, finish, launch
+from flows.cli.options import Currency, Date, Json, Model
+from flows.cli.output import note, print_json, print_table, say
+from flows.settings import CONFIG_VARIABLE, load_settings
+from model.errors import InputError
+from storage.errors import file_errors
+from storage.files import write_local
+from storage.secrets import conceal
+from storage.version import code_version
+
+_TEMPLATE = Path(__file__).parents[1] / "data" / "hjmflow.toml"
+_MOST_DIFFERENCES = 25
+
+
+def publish(
+    *,
+    to: Annotated[
+        str | None, Parameter(help="A database URL, a folder, or a target's name. By default all.")
+    ] = None,
+    format: Annotated[
+        Literal["parquet", "csv"] | None, Parameter(help="Of a folder; Parquet by default.")
+    ] = None,
+    date: Date = None,
+    currency: Currency = None,
+    model: Model = None,
+    json: Json = False,
+) -> int:
+    settings = load_settings()
+    if to == "":
+        raise InputError("--to is empty. Give a database URL, a folder or a target's name.")
+    settings.targets_for(to, format)
+    filters = {"date": date, "currency": currency, "model": model}
+    summary = launch("flows.publishing:publish", to=to and conceal(to), file_format=format, **filters)
+    if json:
+        names = ("date", "currency", "model", "calibration_id", "revision")
+        sent = {
+            k: [{name: getattr(r, name) for name in names} for r in v] for k, v in summary.published.items()
+        }
+        print_json({"published": sent, "failures": list(map(asdict, summary.failures))})
+    code = finish(summary)
+    if not code and not any(summary.published.values()):
+        with settings.open_store() as store:
+            if not store.records(currency, model, date, date, revisions="current", demo=False, limit=1):
+                note("No such day is stored. Rejected days and the demo's are never published.")
+    return code
+
+
+def status(*, date: Date = None, currency: Currency = None, model: Model = None, json: Json = False) -> int:
+    from flows.monitoring import check_health
+
+    settings = load_settings({"model": model} if model else None)
+    with settings.open_store() as store:
+        report = check_health(settings, store, datetime.datetime.now(datetime.UTC), date, currency)
+    if json:
+        print_json(list(map(asdict, report)))
+    else:
+        rows = [
+            (
+                h.currency,
+                h.model,
+                str(h.date),
+                h.status,
+                ", ".join(h.published_to) or "-",
+                "; ".join(h.problems) or "none",
+            )
+            for h in report
+        ]
+        print_table(("currency", "model", "due", "status", "published to", "problems"), rows)
+    problems = {problem for health in report for problem in health.problems}
+    return 3 if problems == {"rejected"} else 1 if problems else 0
+
+
+def replay(
+    calibration_id: Annotated[int, Parameter(name="ID", help="As `history` lists it.")],
+    /,
+    *,
+    tolerance: Annotated[
+        float,
+        Parameter(
+            help="The largest difference to overlook; 1e-9 by default.", validator=validators.Number(gte=0)
+        ),
+    ] = 1e-9,
+    json: Json = False,
+) -> int:
+    from flows.replaying import replay as recompute
+
+    settings = load_settings()
+    with settings.open_store() as store:
+        stored = store.load(calibration_id)
+        differences = recompute(store, settings.open_lake(), stored, tolerance)
+    record = stored.record
+    if json:
+        versions = {"stored_version": record.code_version, "replayed_version": code_version()}
+        found = {"is_same": not differences, "differences": list(map(asdict, differences))}
+        print_json(
+            {"calibration_id": calibration_id, "is_synthetic": record.is_synthetic, **versions, **found}
+        )
+    else:
+        verdict = f"{len(differences)} difference(s)" if differences else "no difference"
+        say(f"Calibration {calibration_id}, {record.label}: {verdict} above {tolerance:g}.")
+        say(f"Stored by hjmflow {record.code_version}, replayed by {code_version()}.")
+        if differences:
+            say()
+            rows = [(d.where, str(d.stored), str(d.replayed)) for d in differences[:_MOST_DIFFERENCES]]
+            print_table(("where", "stored", "replayed"), rows)
+        if len(differences) > _MOST_DIFFERENCES:
+            say("--json lists them all.")
+    return 1 if differences else 0
+
+
+def serve(
+    *,
+    port: Annotated[
+        int,
+        Parameter(
+            help="Of the local Prefect server; 4200 by default.",
+            validator=validators.Number(gte=1, lte=65535),
+        ),
+    ] = 4200,
+) -> None:
+    from flows.clock import MarketClock
+    from flows.server import prefect_session
+
+    settings = load_settings()
+    clocks = {currency: MarketClock(settings, currency) for currency in settings.sourced(None)}
+    check_places(settings)
+    if settings.file is not None:
+        os.environ[CONFIG_VARIABLE] = str(settings.file)
+    os.environ["PYTHONSAFEPATH"] = (
+        "1"  # A stray tasks.py here must not reach the processes that Prefect starts.
+    )
+    with prefect_session(preload=["flows.serving"], port=port) as url:
+        from flows.serving import serve as serve_deployments
+
+        for currency, clock in clocks.items():
+            note(f"{currency} runs on weekdays at {clock.schedule.at:%H:%M} {clock.zone.key}.")
+        note(f"Serving through Prefect at {url}. Ctrl-C stops.")
+        serve_deployments(settings)
+
+
+def init(
+    path: Annotated[Path | None, Parameter(help="Where to write it; here by default.")] = None, /
+) -> None:
+    file = path or Path(os.environ.get(CONFIG_VARIABLE) or ".")
+    with file_errors(f"write {file}"):
+        file = file if file.suffix and not file.is_dir() else file / _TEMPLATE.name
+        if file.exists():
+            raise InputError(f"{file} exists, and was left as it is. Name another place, or move it away.")
+        write_local(file, _TEMPLATE.read_bytes())
+    say(f"Wrote {file}. Every setting in it is optional; a schedule needs [[sources]].")

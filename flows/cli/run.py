@@ -1,0 +1,189 @@
+"""`demo`, `run` and `backfill`: the commands that record calibrations."""
+
+from collections import Counter
+from dataclasses import asdict
+from statistics import median
+from typing import Annotated, Any
+
+from cyclopts import Parameter, validators
+
+from flows.cli.display import (
+    calibration_json,
+    print_alerts,
+    print_calibration,
+    print_error_grid,
+    print_side_by_side,
+)
+from flows.cli.launch import as_parameters, check_places, finish, launch
+from flows.cli.options import NO_FIT_OPTIONS, Currency, Date, Files, First, FitOptions, Json, Last, Model, Set
+from flows.cli.output import note, print_json, print_table, say
+from flows.settings import Settings, load_settings
+from flows.summary import Outcome, Summary
+from model.errors import InputError
+from model.results import Calibration
+
+Force = Annotated[bool, Parameter(help="Add a revision even if nothing has changed.")]
+
+
+def _inputs(files: tuple[str, ...], pairs: Set, fit: FitOptions) -> tuple[Settings, dict[str, Any]]:
+    """The settings, checked before any wait, and the parameters that both flows take."""
+    settings = load_settings(fit.flags)
+    parameters: dict[str, Any] = {"files": as_parameters(files), "flags": fit.flags}
+    if pairs:
+        from storage.readers import parse_set_options
+
+        if not files:
+            raise InputError(
+                f"--set is for files named here. A source has the same keys in {settings.file_name}."
+            )
+        parameters["source_options"] = parse_set_options(pairs)
+    check_places(settings)
+    return settings, parameters
+
+
+def _load(settings: Settings, outcomes: list[Outcome]) -> list[Calibration]:
+    if not outcomes:
+        return []
+    with settings.open_store() as store:
+        return [store.load(outcome.record.calibration_id).calibration for outcome in outcomes]
+
+
+def _json(calibration: Calibration, outcome: Outcome) -> dict[str, Any]:
+    return calibration_json(calibration, outcome.record) | {"is_new": outcome.is_new}
+
+
+def demo(
+    *,
+    days: Annotated[
+        int, Parameter(help="Add this many generated days.", validator=validators.Number(gte=0, lte=5000))
+    ] = 0,
+    model: Model = None,
+    json: Json = False,
+) -> int:
+    settings, _ = _inputs((), None, FitOptions(model=model))
+    summary = launch("flows.demonstration:demo", days=days, model=model or "wg2")
+    bundled = [outcome for outcome in summary.outcomes if not outcome.record.is_synthetic]
+    calibrations = _load(settings, bundled)
+    if json:
+        print_json(list(map(_json, calibrations, bundled)))
+    elif calibrations:
+        last = calibrations[-1]
+        say(f"{last.currency} {last.date}: {len(last.vol_errors)} swaptions of Moreni and Pallavicini\n")
+        print_side_by_side(calibrations)
+        print_error_grid(last)
+        print_alerts(last.alerts)
+        if generated := summary.outcomes[len(bundled) :]:
+            say(f"\nSynthetic history: {_tally(generated)}")
+        say(f"\nStored as a demo in {settings.home}. Next: `hjmflow history` and `hjmflow report`.")
+    return finish(summary)
+
+
+def run(
+    *files: Files,
+    date: Date = None,
+    currency: Currency = None,
+    fit: FitOptions = NO_FIT_OPTIONS,
+    pairs: Set = None,
+    force: Force = False,
+    wait: Annotated[bool, Parameter(help="Wait for today's late files, as a scheduled run does.")] = False,
+    json: Json = False,
+) -> int:
+    settings, parameters = _inputs(files, pairs, fit)
+    if wait and (files or date):
+        raise InputError("--wait is for today's configured sources. Leave out the files and --date.")
+    if not files:
+        settings.sourced(currency)
+    summary = launch(
+        "flows.daily:end_of_day", date=date, currency=currency, force=force, wait=wait, **parameters
+    )
+    for calibration, outcome in zip(_load(settings, summary.outcomes), summary.outcomes, strict=True):
+        if json:
+            print_json(_json(calibration, outcome))
+            continue
+        print_calibration(calibration)
+        done = "Stored" if outcome.is_new else "Nothing has changed: already stored"
+        say(f"\n{done} as calibration {outcome.record.calibration_id}, revision {outcome.record.revision}.")
+        if outcome is not summary.outcomes[-1]:
+            say()
+    return finish(summary)
+
+
+def backfill(
+    *files: Files,
+    first: First = None,
+    last: Last = None,
+    date: Date = None,
+    currency: Currency = None,
+    fit: FitOptions = NO_FIT_OPTIONS,
+    pairs: Set = None,
+    outdated: Annotated[
+        bool, Parameter(help="Redo the days that rest on an old revision, from the lake.")
+    ] = False,
+    workers: Annotated[
+        int | None,
+        Parameter(help="Local processes; by default one a core.", validator=validators.Number(gte=1)),
+    ] = None,
+    scheduler: Annotated[
+        str | None, Parameter(help="A Dask scheduler's address, like tcp://host:8786.")
+    ] = None,
+    force: Force = False,
+    json: Json = False,
+) -> int:
+    settings, parameters = _inputs(files, pairs, fit)
+    if date and (first or last):
+        raise InputError("Give either --date, or --from and --to.")
+    if workers and scheduler:
+        raise InputError("Give either --workers or --scheduler.")
+    if not (files or outdated):
+        settings.sourced(currency)
+    parameters |= {"first": first or date, "last": last or date, "currency": currency, "outdated": outdated}
+    summary = launch(
+        "flows.backfilling:backfill", force=force, workers=workers, scheduler=scheduler, **parameters
+    )
+    if json:
+        print_json(_backfill_json(summary))
+    elif summary.outcomes:
+        say(_tally(summary.outcomes))
+        _print_rejected(settings, summary)
+    elif not summary.failures:
+        note("There is no day to do.")
+    return finish(summary)
+
+
+def _tally(outcomes: list[Outcome]) -> str:
+    records = [outcome.record for outcome in outcomes]
+    counts, new = Counter(record.status for record in records), sum(outcome.is_new for outcome in outcomes)
+    good = [record.rmse_bp for record in records if record.status != "rejected"]
+    return (
+        f"{len(records)} day(s) from {records[0].date} to {records[-1].date}, "
+        f"{new} new and {len(records) - new} unchanged: "
+        f"{counts['accepted']} accepted, {counts['warning']} with warnings, {counts['rejected']} rejected."
+    ) + (f" Median RMSE {median(good):.3f} bp." if good else "")
+
+
+def _print_rejected(settings: Settings, summary: Summary) -> None:
+    if summary.rejected:
+        with settings.open_store() as store:
+            alerts = store.rows("alerts", summary.rejected)
+        rows = [
+            (
+                record.label,
+                " ".join(a.message for a in alerts[record.calibration_id] if a.severity == "error"),
+            )
+            for record in summary.rejected
+        ]
+        say()
+        print_table(("rejected", "why"), rows)
+
+
+def _backfill_json(summary: Summary) -> dict[str, Any]:
+    names = ("date", "currency", "model", "calibration_id", "revision", "status", "rmse_bp")
+    days = [
+        {name: getattr(o.record, name) for name in names} | {"is_new": o.is_new} for o in summary.outcomes
+    ]
+    return {
+        "days": days,
+        "rejected": [day for day in days if day["status"] == "rejected"],
+        "failures": list(map(asdict, summary.failures)),
+        "outdated": [{name: getattr(record, name) for name in names} for record in summary.outdated],
+    }

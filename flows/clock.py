@@ -1,0 +1,46 @@
+"""Business dates, by the clock and the calendar of each market."""
+
+from datetime import date, datetime, timedelta
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from flows.settings import Settings
+from model import dates
+from model.errors import InputError
+
+
+class MarketClock:
+    def __init__(self, settings: Settings, currency: str) -> None:
+        convention = settings.calibration.conventions.currency(currency)
+        self.calendar = convention.calendar
+        self.schedule = settings.market(currency).schedule
+        try:
+            self.zone = ZoneInfo(convention.time_zone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise InputError(
+                f"{settings.file_name}: the time zone {convention.time_zone!r} of {currency} is not known. "
+                "Write it like Europe/Berlin."
+            ) from None
+
+    def date_at(self, moment: datetime) -> date:
+        return moment.astimezone(self.zone).date()
+
+    def is_business_day(self, day: date) -> bool:
+        return dates.is_business_day(self.calendar, day)
+
+    def days_before(self, day: date, count: int) -> list[date]:
+        """The last `count` business days before this one, in order."""
+        return [dates.add_business_days(self.calendar, day, -back) for back in range(count, 0, -1)]
+
+    def last_due(self, moment: datetime) -> date:
+        """The last business day whose run, with its whole wait for a late file, should have ended."""
+        day, wait = self.date_at(moment), timedelta(minutes=self.schedule.wait_minutes)
+        while (
+            not self.is_business_day(day)
+            or datetime.combine(day, self.schedule.at, self.zone) + wait > moment
+        ):
+            day -= timedelta(days=1)
+        return day
+
+    @property
+    def cron(self) -> str:
+        return f"{self.schedule.at.minute} {self.schedule.at.hour} * * 1-5"

@@ -1,0 +1,45 @@
+"""The demo flow: the bundled day under three models, and a generated history after it if asked."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from prefect import flow
+
+from flows.daily import record_day
+from flows.recording import FLOW_OPTIONS, recorded_run
+from flows.series import Job, record_series
+from flows.summary import Summary
+from flows.workers import default_count, workers
+from model.settings import CalibrationSettings
+from storage.readers import Source
+from tasks.calibration import ingest
+from tasks.step import open_database
+
+BUNDLED_DAY = Path(__file__).parent / "data" / "eur-2010-08-12.csv"
+_COMPARED = ("g2", "mmg", "wg2")
+_DAYS_WORTH_WORKERS = 40
+
+
+@flow(name="hjmflow-demo", **FLOW_OPTIONS)
+def demo(days: int = 0, model: str = "wg2") -> Summary:
+    """Record the bundled day with default settings, apart from real days. Nothing is published.
+
+    Args:
+        days: How many generated business days follow it.
+        model: The model of those days. It also joins the comparison.
+    """
+    with recorded_run("demo") as run:
+        open_database(run.workspace)
+        settings = CalibrationSettings(model=model)
+        day = ingest(run.workspace, [Source(str(BUNDLED_DAY))], settings.conventions).select()
+        for name in dict.fromkeys((*_COMPARED, settings.model)):
+            record_day(run, day, CalibrationSettings(model=name), "demo")
+        if days:
+            from model.synthetic import synthetic_history
+
+            generated = synthetic_history(day, days)
+            jobs = [Job(g.date, g.currency, settings, partial(replace, g), "synthetic") for g in generated]
+            with workers(default_count() if days > _DAYS_WORTH_WORKERS else 1) as pool:
+                record_series(run, jobs, pool)
+    return run.summary

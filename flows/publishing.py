@@ -1,0 +1,35 @@
+"""The publish flow."""
+
+import datetime
+from typing import Literal
+
+from prefect import flow
+
+from flows.recording import FLOW_OPTIONS, recorded_run
+from flows.summary import Summary
+from storage.secrets import reveal
+from tasks.step import open_database
+
+
+@flow(name="hjmflow-publish", **FLOW_OPTIONS)
+def publish(
+    to: str | None = None,
+    file_format: Literal["parquet", "csv"] | None = None,
+    date: datetime.date | None = None,
+    currency: str | None = None,
+    model: str | None = None,
+) -> Summary:
+    """Send each target the current days that it lacks.
+
+    Args:
+        to: The name of a configured target; by default all. Prefect stores this in clear: give no password.
+        file_format: The format of a folder that is given by its path.
+        date: Only this day.
+        currency: Only this market.
+        model: Only this model.
+    """
+    with recorded_run("publish") as run:
+        targets = run.settings.targets_for(to and reveal(to), file_format)
+        open_database(run.workspace)
+        run.publish(targets, date, currency and currency.upper(), model and model.lower())
+    return run.summary

@@ -1,0 +1,132 @@
+"""What every flow does around its work: open the stores, keep failures apart, publish, and tell people."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
+from datetime import date
+from functools import partial
+from typing import Any
+
+from prefect.client.schemas.objects import State
+
+from flows.settings import Settings, TargetSettings, load_settings
+from flows.summary import Failure, Outcome, RunFailedError, Summary, outdated_message
+from model.errors import HjmflowError, InputError
+from storage.records import Record, outdated
+from storage.targets import open_target
+from tasks import announcing
+from tasks.announcing import Notice
+from tasks.publishing import publish_to
+from tasks.step import Workspace, clean_errors
+
+
+class Run:
+    """The state of one flow run."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.workspace = Workspace(settings.database_url, settings.open_lake(), settings.retry_seconds)
+        self.summary = Summary()
+
+    def add(self, record: Record, is_new: bool) -> None:
+        self.summary.outcomes.append(Outcome(record, is_new))
+
+    @contextmanager
+    def apart(self, about: str = "", *, unless: tuple[type[Exception], ...] = ()) -> Iterator[None]:
+        """Note a failure of this block, and let the run go on."""
+        try:
+            with clean_errors():
+                yield
+        except unless:
+            raise
+        except HjmflowError as error:
+            self.summary.failures.append(Failure(about, str(error), isinstance(error, InputError)))
+
+    def publish(
+        self,
+        targets: Mapping[str, TargetSettings],
+        day: date | None = None,
+        currency: str | None = None,
+        model: str | None = None,
+    ) -> None:
+        for name, target in targets.items():
+            with self.apart(f"target {name}"):
+                opener = partial(open_target, target.url, target.format, target.storage_options)
+                self.summary.published[name] = publish_to(self.workspace, opener, day, currency, model)
+
+    def find_outdated(self) -> None:
+        for series in sorted(
+            {(o.record.currency, o.record.model) for o in self.summary.outcomes if not o.record.is_demo}
+        ):
+            self.summary.outdated += outdated(
+                self.workspace.store.records(*series, revisions="all", demo=False)
+            )
+
+    def announce(self, artifact: str) -> None:
+        """Alerts count as announced only once people have been told, so none is lost on the way."""
+        alerts = {}
+        if self.workspace.is_open:
+            with self.apart("alerts"):
+                alerts = announcing.emit_alerts(self.workspace)
+        notices = [
+            Notice(failure.about, "failed", "error", failure.message) for failure in self.summary.failures
+        ]
+        if self.summary.outdated:
+            notices.append(Notice("", "outdated", "warning", outdated_message(self.summary.outdated)))
+        for notice in notices:
+            announcing.emit_notice(notice)
+        found = [(r, Notice(r.label, a.code, a.severity, a.message)) for r in alerts for a in alerts[r]]
+
+        records = [outcome.record for outcome in self.summary.outcomes]
+        if records or notices:
+            with self.apart("artifact"):
+                shown = notices + [notice for _, notice in found]
+                announcing.leave_artifact(self.workspace, artifact, records, shown)
+        if self._notify(notices + [notice for record, notice in found if not record.is_demo]) and alerts:
+            with self.apart("alerts"):
+                announcing.mark_announced(self.workspace, list(alerts))
+
+    def _notify(self, notices: list[Notice]) -> bool:
+        notify, failed_before = self.settings.notify, len(self.summary.failures)
+        if notices := [notice for notice in notices if notice.severity in ("error", notify.level)]:
+            channels = (
+                (notify.webhook_url, announcing.notify_webhook),
+                (notify.block, announcing.notify_block),
+            )
+            for address, send in channels:
+                if address is not None:
+                    with self.apart("notification"):
+                        send(self.workspace, address, notices)
+        return len(self.summary.failures) == failed_before
+
+
+@contextmanager
+def recorded_run(name: str, flags: Mapping[str, Any] | None = None) -> Iterator[Run]:
+    """The frame of a flow. It ends in `RunFailedError` if anything failed or a day was rejected."""
+    with clean_errors():
+        run = Run(load_settings(flags))
+    with closing(run.workspace):
+        try:
+            yield run
+        except Exception:
+            with run.apart():
+                raise
+        if run.summary.outcomes:
+            with run.apart():
+                run.find_outdated()
+        run.announce(f"hjmflow-{name}")
+    if run.summary.exit_code:
+        raise RunFailedError(run.summary)
+
+
+def notify_of_crash(_flow: Any, flow_run: Any, state: State[Any]) -> None:
+    """A crashed run cannot speak for itself, so Prefect calls this from the process that watched it."""
+    notices = [Notice(f"run {flow_run.name}", "crashed", "error", state.message or "It crashed.")]
+    with clean_errors():
+        notify = load_settings().notify
+        if notify.webhook_url is not None:
+            announcing.post_webhook(notify.webhook_url, notices)
+        if notify.block is not None:
+            announcing.call_block(notify.block, notices)
+
+
+FLOW_OPTIONS: dict[str, Any] = {"persist_result": False, "retries": 0, "on_crashed": [notify_of_crash]}

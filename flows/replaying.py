@@ -1,0 +1,61 @@
+"""Recomputing a stored calibration from its snapshot, settings and anchor."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from model.pipeline import calibrate
+from model.results import Calibration
+from storage.lake import Lake
+from storage.records import StoredCalibration
+from storage.sql.store import Store
+
+
+@dataclass(frozen=True, slots=True)
+class Difference:
+    """`where` reads like `parameters[2].value`."""
+
+    where: str
+    stored: Any
+    replayed: Any
+
+
+def replay(store: Store, lake: Lake, stored: StoredCalibration, tolerance: float = 0.0) -> list[Difference]:
+    """Where today's code departs from the stored run by more than `tolerance`, relative or absolute."""
+    record = stored.record
+    day = lake.read(record.date, record.currency, record.snapshot, is_synthetic=record.is_synthetic)
+    again = calibrate(day, record.settings, store.past(record.anchor_id, record.previous_date))
+    return list(_differences("", _comparable(stored.calibration), _comparable(again), tolerance))
+
+
+def _comparable(calibration: Calibration) -> dict[str, Any]:
+    """Without timings and wording: a snapshot keeps the file names and lines of its first delivery."""
+    values: dict[str, Any] = {"status": calibration.status} | asdict(calibration)
+    del values["fit_seconds"]
+    values["alerts"] = " ".join(
+        sorted(alert.code for alert in calibration.alerts if alert.severity != "info")
+    )
+    for quote in values["curve_quotes"]:
+        del quote["note"]
+    return values
+
+
+def _differences(where: str, stored: Any, replayed: Any, tolerance: float) -> Iterator[Difference]:
+    if isinstance(stored, dict) and isinstance(replayed, dict):
+        for key in stored | replayed:
+            yield from _differences(
+                f"{where}.{key}".lstrip("."), stored.get(key), replayed.get(key), tolerance
+            )
+    elif isinstance(stored, tuple) and isinstance(replayed, tuple):
+        if len(stored) != len(replayed):
+            yield Difference(f"{where} (rows)", len(stored), len(replayed))
+            return
+        for position, (old, new) in enumerate(zip(stored, replayed, strict=True)):
+            name = old.get("name", position) if isinstance(old, dict) else position
+            yield from _differences(f"{where}[{name}]", old, new, tolerance)
+    elif isinstance(stored, float) and isinstance(replayed, float):
+        if not math.isclose(stored, replayed, rel_tol=tolerance, abs_tol=tolerance):
+            yield Difference(where, stored, replayed)
+    elif stored != replayed:
+        yield Difference(where, stored, replayed)

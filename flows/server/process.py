@@ -1,0 +1,162 @@
+"""The local Prefect server: `python -m flows.server.process [PORT]`.
+
+It prints `ready URL` or `error WHY`, and stops when its standard input closes. Prefect's own temporary
+server outlives a killed parent and drops the records that are still queued when it stops; this does neither.
+"""
+
+import asyncio
+import gc
+import os
+import signal
+import socket
+import sqlite3
+import sys
+import threading
+from contextlib import closing, nullcontext
+from pathlib import Path
+from typing import Any
+
+from model.errors import HjmflowError
+from storage.errors import file_errors, first_line
+from storage.files import check_writable, locked
+
+_TEMPORARY = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "",
+}
+_QUIET_SECONDS = 0.1
+_LONGEST_DRAIN_SECONDS = 20
+
+
+def _say(kind: str, text: str) -> None:
+    print(kind, text, flush=True)
+
+
+async def _prepare_database() -> None:
+    """Create or upgrade Prefect's database, safe from a kill half way and from others doing the same."""
+    import sqlalchemy as sa
+    from prefect.server.database import provide_database_interface
+    from prefect.settings import get_current_settings
+
+    settings = get_current_settings()
+    if not settings.server.database.migrate_on_start:
+        return
+    url = sa.make_url(provide_database_interface().database_config.connection_url)
+    file = Path(url.database) if url.get_backend_name() == "sqlite" and url.database else None
+    with file_errors(f"write to Prefect's home {settings.home} (PREFECT_HOME)"):
+        check_writable(settings.home)
+    with locked(settings.home / "hjmflow-server.lock"):
+        if file is not None and not file.exists():
+            _say("note", "Creating Prefect's database. This happens once, and takes ten seconds more.")
+            await _create_aside(file)
+        else:
+            await provide_database_interface().create_db()
+
+
+async def _create_aside(file: Path) -> None:
+    from prefect.server.database import provide_database_interface
+    from prefect.server.database.configurations import AioSqliteConfiguration
+    from prefect.server.database.dependencies import temporary_database_config
+
+    scratch = file.with_name(f"{file.name}.new")
+    for leftover in file.parent.glob(f"{scratch.name}*"):
+        leftover.unlink()
+    with temporary_database_config(AioSqliteConfiguration(f"sqlite+aiosqlite:///{scratch}")):
+        database = provide_database_interface()
+        await database.create_db()
+        await (await database.engine()).dispose()
+    with closing(sqlite3.connect(scratch)) as connection:
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    scratch.rename(file)
+
+
+class _Traffic:
+    """Watches the database connections: while any is in use, queued records are being written."""
+
+    def __init__(self) -> None:
+        import sqlalchemy as sa
+
+        self._out: set[int] = set()
+        self._uses = 0
+        sa.event.listen(sa.Pool, "checkout", self._checkout)
+        sa.event.listen(sa.Pool, "checkin", lambda _, record: self._out.discard(id(record)))
+
+    def _checkout(self, _connection: Any, record: Any, _proxy: Any) -> None:
+        self._out.add(id(record))
+        self._uses += 1
+
+    async def until_quiet(self) -> None:
+        for _ in range(round(_LONGEST_DRAIN_SECONDS / _QUIET_SECONDS)):
+            before, was_busy = self._uses, bool(self._out)
+            await asyncio.sleep(_QUIET_SECONDS)
+            if not was_busy and self._uses == before:
+                return
+
+
+async def _serve(
+    listener: socket.socket, is_temporary: bool, started: threading.Event, stop: threading.Event
+) -> None:
+    import uvicorn
+    from prefect.server.api.server import create_app
+    from prefect.settings import PREFECT_SERVER_DATABASE_MIGRATE_ON_START, temporary_settings
+
+    await _prepare_database()
+    traffic = _Traffic()
+    with temporary_settings({PREFECT_SERVER_DATABASE_MIGRATE_ON_START: False}):
+        app = create_app(ephemeral=is_temporary)
+        config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=5)
+        server = uvicorn.Server(config)
+        # Signals are left to the parent, which must record the end of its run first.
+        server.capture_signals = nullcontext  # type: ignore[method-assign, assignment]
+        serving = asyncio.create_task(server.serve([listener]))
+        while not (server.started or serving.done()):
+            await asyncio.sleep(0.01)
+        if server.started:
+            gc.freeze()
+            gc.enable()
+            started.set()
+            _say("ready", f"http://127.0.0.1:{listener.getsockname()[1]}/api")
+            await asyncio.to_thread(stop.wait)
+            await traffic.until_quiet()
+            server.should_exit = True
+        await serving
+
+
+def main(port: int | None) -> None:
+    started, stop = threading.Event(), threading.Event()
+
+    def watch_parent() -> None:
+        while os.read(0, 1):
+            pass
+        stop.set()
+        if not started.is_set():
+            os._exit(0)
+
+    threading.Thread(target=watch_parent, daemon=True).start()
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    gc.disable()  # Start-up only builds things that stay.
+    os.environ.update(_TEMPORARY if port is None else {"PREFECT_SERVER_API_PORT": str(port)})
+    from prefect.settings import get_current_settings
+
+    if get_current_settings().api.url:
+        return
+    try:
+        listener = socket.create_server(("127.0.0.1", port or 0))
+    except OSError as error:
+        advice = "Choose another with --port, or set PREFECT_API_URL to the server that is there."
+        _say("error", f"Port {port} cannot be used ({os.strerror(error.errno or 0)}). {advice}")
+        return
+    try:
+        asyncio.run(_serve(listener, port is None, started, stop))
+    except HjmflowError as error:
+        _say("error", str(error))
+    except Exception as error:
+        if started.is_set():
+            raise
+        _say("error", f"{first_line(error)}. Check Prefect's database in {get_current_settings().home}.")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else None)
+    os._exit(0)  # All is written, and unloading Prefect would keep the user waiting.

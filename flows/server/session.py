@@ -1,0 +1,104 @@
+"""Starting, using and stopping the local server from the command's side. Import this before Prefect."""
+
+import importlib
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+from model.errors import HjmflowError
+from storage.errors import UnavailableError, first_line
+
+_DEFAULTS = {
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "DO_NOT_TRACK": "1",
+}
+_STOP_SECONDS = 30
+
+_log = logging.getLogger("hjmflow")
+
+
+@contextmanager
+def prefect_session(preload: Sequence[str] = (), port: int | None = None) -> Iterator[str]:
+    """Have a Prefect API while the block runs, and give its URL.
+
+    With none configured, a temporary server starts while the modules in `preload` are imported. Given a
+    `port`, it is a full one instead, with the scheduler and the UI.
+    """
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    with ExitStack() as stack:
+        # Started before Prefect can be asked about its profiles, as that alone takes over a second.
+        server = None if os.environ.get("PREFECT_API_URL") else stack.enter_context(_server_process(port))
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        if url := PREFECT_API_URL.value():
+            server = None
+        elif port is None:
+            _log.info(
+                "Starting a temporary Prefect server. Set PREFECT_API_URL to a running one to skip this wait."
+            )
+        for module in preload:
+            importlib.import_module(module)
+        if server is None:
+            _check_reachable(url)
+        else:
+            url = _address(server)
+            os.environ["NO_PROXY"] = os.environ["no_proxy"] = ",".join(
+                filter(None, (os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"))
+            )
+            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        stack.callback(_drain)
+        yield url
+
+
+@contextmanager
+def _server_process(port: int | None) -> Iterator["subprocess.Popen[str]"]:
+    """The server ends when its standard input closes, so not even SIGKILL of this process orphans it."""
+    # -P keeps a stray tasks.py in the working directory out of the way. Its own session keeps Ctrl-C from
+    # reaching it before an interrupted run is recorded.
+    command = [sys.executable, "-P", "-m", "flows.server.process", *([] if port is None else [str(port)])]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, start_new_session=True) as process:
+        try:
+            yield process
+        finally:
+            try:
+                process.communicate(timeout=_STOP_SECONDS)
+            except BaseException:
+                process.kill()
+                raise
+
+
+def _address(server: "subprocess.Popen[str]") -> str:
+    answer = ""
+    for line in server.stdout or ():
+        kind, _, answer = line.strip().partition(" ")
+        if kind == "ready":
+            return answer
+        if kind == "note":
+            _log.info(answer)
+    raise HjmflowError(f"The local Prefect server did not start. {answer}".strip())
+
+
+def _check_reachable(url: str) -> None:
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        if (error := client.api_healthcheck()) is not None:
+            raise UnavailableError(
+                f"Cannot reach the Prefect API at {url}: {first_line(error)}. "
+                "Start it, or unset PREFECT_API_URL to use a temporary server."
+            )
+
+
+def _drain() -> None:
+    """Hand over the last task records, events and logs while the server still listens."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all(timeout=_STOP_SECONDS)
+    APILogWorker.drain_all(timeout=_STOP_SECONDS)

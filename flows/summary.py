@@ -1,0 +1,69 @@
+"""What a flow run did, and the exit code that it earns."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+from model.alerts import listed
+from model.errors import HjmflowError
+from storage.records import Record
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """A day's stored run. It is not new if the same input was stored already."""
+
+    record: Record
+    is_new: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    about: str
+    message: str
+    is_bad_input: bool
+
+    def __str__(self) -> str:
+        return f"{self.about}: {self.message}" if self.about else self.message
+
+
+@dataclass(slots=True)
+class Summary:
+    """`outdated` are the later days that rest on a replaced revision, and `published` is by target."""
+
+    outcomes: list[Outcome] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
+    outdated: list[Record] = field(default_factory=list)
+    published: dict[str, list[Record]] = field(default_factory=dict)
+
+    @property
+    def rejected(self) -> list[Record]:
+        return [outcome.record for outcome in self.outcomes if outcome.record.status == "rejected"]
+
+    @property
+    def exit_code(self) -> int:
+        if self.failures:
+            return 2 if all(failure.is_bad_input for failure in self.failures) else 1
+        return 3 if any(not record.is_synthetic for record in self.rejected) else 0
+
+
+class RunFailedError(HjmflowError):
+    """Part of a run failed or a day was rejected. `summary` says what was done all the same."""
+
+    def __init__(self, summary: Summary) -> None:
+        super().__init__(summary)
+        self.summary = summary
+
+    def __str__(self) -> str:
+        rejected = [f"{record.label} was rejected." for record in self.summary.rejected]
+        return listed([*map(str, self.summary.failures), *rejected], most=5)
+
+
+def outdated_message(records: list[Record]) -> str:
+    days: dict[str, list[date]] = {}
+    for record in records:
+        days.setdefault(f"{record.currency} {record.model}", []).append(record.date)
+    series = "; ".join(f"{name} on {listed(list(map(str, dates)), most=6)}" for name, dates in days.items())
+    return (
+        f"These later days rest on an old revision or on a gap that is now filled: {series}. "
+        "`hjmflow backfill --outdated` redoes them."
+    )

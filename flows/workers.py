@@ -1,0 +1,123 @@
+"""Where a backfill's independent work is done: in this process, in local ones, or on a Dask cluster.
+
+The work is plain functions, so a worker needs hjmflow but no Prefect server, database or lake.
+"""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from model.errors import HjmflowError, InputError
+from model.quotes import DayQuotes
+from model.settings import CalibrationSettings
+from storage.errors import UnavailableError, first_line
+from storage.version import code_version
+
+if TYPE_CHECKING:
+    from model.pipeline import FreeFit
+
+T = TypeVar("T")
+
+_CONNECT_SECONDS = 10
+_WORKER_WAIT_SECONDS = 60
+
+
+def fit_day(day: DayQuotes, settings: CalibrationSettings, version: str) -> "FreeFit":
+    """A day's curves and free fit, by the same code as the run's own."""
+    from model import pipeline
+
+    if version != code_version():
+        raise WorkerError(
+            f"A worker has hjmflow {code_version()}, and this run {version}. Install the same on all."
+        )
+    return pipeline.fit_free(pipeline.prepare_market(day, settings))
+
+
+class WorkerError(HjmflowError):
+    """The workers cannot go on, whichever day they are given."""
+
+
+@dataclass(frozen=True, slots=True)
+class Workers:
+    executor: Executor
+    count: int
+    is_local: bool
+
+
+class _InProcess(Executor):
+    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        future: Future[T] = Future()
+        try:
+            future.set_result(function(*args, **kwargs))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+def default_count() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, 8)
+
+
+@contextmanager
+def workers(count: int, scheduler: str | None = None) -> Iterator[Workers]:
+    if scheduler is not None:
+        with _cluster(scheduler) as cluster:
+            yield cluster
+    elif count == 1:
+        yield Workers(_InProcess(), 1, is_local=True)
+    else:
+        others = set(multiprocessing.active_children())
+        pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+        try:
+            yield Workers(pool, count, is_local=True)
+        except BaseException:
+            for process in set(multiprocessing.active_children()) - others:
+                process.terminate()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("A Dask cluster needs the dask extra. Install hjmflow[dask].") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise InputError(
+            f"{address} is not a Dask address ({first_line(error)}). Write it like tcp://host:8786."
+        ) from None
+    except OSError:
+        raise UnavailableError(
+            f"Cannot reach the Dask scheduler {address}. Check that it is running."
+        ) from None
+    try:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+        except TimeoutError:
+            raise UnavailableError(f"The Dask scheduler {address} has no workers. Start some.") from None
+        yield Workers(client.get_executor(pure=False), sum(client.nthreads().values()), is_local=False)
+    finally:
+        client.close()

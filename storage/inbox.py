@@ -1,0 +1,46 @@
+"""Looking at a source file without reading it, to learn whether it is there and whether it changes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from storage.errors import file_errors
+from storage.files import file_system, has_whole_objects, is_local
+
+_MARKS = ("size", "mtime", "modify", "created", "LastModified", "updated", "ETag", "Last-Modified")
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """Two sightings are equal if the file did not change between them.
+
+    `changed_at` is the time of the last change by this machine's clock: minus infinity for a file that is
+    known to be complete, and infinity where only watching can tell, as another machine's clock may be off.
+    """
+
+    marks: tuple[str, ...]
+    changed_at: float
+
+
+def look(url: str, options: Mapping[str, Any], done_url: str | None = None) -> Sighting | None:
+    """None for a file that is absent or still empty, or whose done file is absent."""
+    if done_url is not None and _info(done_url, options)[1] is None:
+        return None
+    system, info = _info(url, options)
+    if info is None or info.get("size") == 0:
+        return None
+    if done_url is not None or has_whole_objects(system):
+        changed_at = -math.inf
+    else:
+        changed_at = info["mtime"] if is_local(system) else math.inf
+    return Sighting(tuple(str(info.get(mark)) for mark in _MARKS), changed_at)
+
+
+def _info(url: str, options: Mapping[str, Any]) -> tuple[Any, dict[str, Any] | None]:
+    system, path = file_system(url, options)
+    with file_errors(f"look for {url}"):
+        try:
+            return system, system.info(path)
+        except FileNotFoundError:
+            return system, None

@@ -1,0 +1,21 @@
+"""The step that brings a downstream target up to date."""
+
+from collections.abc import Callable
+from contextlib import closing
+from datetime import date
+
+from storage.records import Record
+from storage.targets import Target, publish
+from tasks.step import Workspace, retried_step
+
+
+@retried_step
+def publish_to(
+    workspace: Workspace,
+    open_target: Callable[[], Target],
+    day: date | None,
+    currency: str | None,
+    model: str | None,
+) -> list[Record]:
+    with closing(open_target()) as target:
+        return publish(workspace.store, target, day, currency, model)
