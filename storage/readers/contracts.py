@@ -28,7 +28,7 @@ class Contract(NamedTuple):
 
     currency: str
     instrument: str
-    index: str
+    index: str  # type: ignore[assignment]  # The column is named like a method of tuples.
     start: str
     tenor: str
     strike: str
@@ -37,8 +37,8 @@ class Contract(NamedTuple):
 
 def not_given(column: str, example: str = "", whose: str = "the") -> InputError:
     return InputError(
-        f"{whose} {column} is not given. Fill in its cell, or add --set {column}={example or _EXAMPLES[column]} "
-        "(or whichever it is)."
+        f"{whose} {column} is not given. Fill in its cell, or add "
+        f"--set {column}={example or _EXAMPLES[column]} (or whichever it is)."
     )
 
 
@@ -91,16 +91,16 @@ class ContractReader:
         if re.fullmatch(r"\d{1,3}([.,]\d+)?", text, re.A):
             if "periods" not in self._options:
                 raise InputError(
-                    f"the period {text!r} has no unit. Write it like 5Y or 6M, or add --set periods=years or "
-                    "--set periods=months."
+                    f"the period {text!r} has no unit. Write it like 5Y or 6M, or add --set periods=years "
+                    "or --set periods=months."
                 )
             if period := labels.period(text + self._options["periods"]):
                 return period
         if is_date(text):
             return self._dates.read(text).isoformat()
         raise InputError(
-            f"{text[:60]!r} is neither a period of up to 100 years nor a date. Write it like 18M, 1Y3M, ON or "
-            "2024-06-11, or leave its row out with --set range=CELLS."
+            f"{text[:60]!r} is neither a period of up to 100 years nor a date. Write it like 18M, 1Y3M, "
+            "ON or 2024-06-11, or leave its row out with --set range=CELLS."
         )
 
     def _currency(self, currency: str, index: str) -> str:

@@ -59,7 +59,7 @@ def _date(year: str, month: str | int, day: str) -> date | None:
 
 
 def _readings(text: str) -> dict[str, date]:
-    """The date under each order of its numbers that gives one. The key is empty if the text leaves no choice."""
+    """The date under each order of its numbers that gives one. The key is empty if there is no choice."""
     text = _bare(text)
     found: dict[str, date | None] = {}
     if match := _YEAR_FIRST.fullmatch(text):
@@ -129,7 +129,7 @@ class DateReader:
                 f"({self._witness}). Write them all one way, or check --set date_order."
             )
         choices = " or ".join(f"--set date_order={order}" for order in readings if order in self._orders)
+        meanings = " or ".join(f"{day.day} {day:%B %Y}" for day in days)
         raise InputError(
-            f"the date {text!r} could be {' or '.join(f'{day.day} {day:%B %Y}' for day in days)}, and the file "
-            f"does not settle it. Add {choices}."
+            f"the date {text!r} could be {meanings}, and the file does not settle it. Add {choices}."
         )

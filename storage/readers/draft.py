@@ -1,5 +1,6 @@
 """From cells to quotes. Every shape but ORE's is first laid out as a draft, with one entry a quote."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
@@ -19,9 +20,9 @@ from storage.readers.numbers import PLACEHOLDERS, NumberReader, exact_sum, in_de
 from storage.readers.source import SETTABLE_COLUMNS, Options
 
 _UNITLESS = ("price", "discount_factor")
-_OTHER_CURRENCIES = frozenset(
-    "AUD BRL CAD CHF CLP CNH CNY COP CZK DKK HKD HUF IDR ILS INR JPY KRW MXN MYR NOK NZD PLN RON RUB SAR SEK "
-    "SGD THB TRY TWD ZAR".split()
+_OTHER_CURRENCIES = re.compile(
+    "AUD|BRL|CAD|CHF|CLP|CNH|CNY|COP|CZK|DKK|HKD|HUF|IDR|ILS|INR|JPY|KRW|MXN|MYR|NOK|NZD|PLN|RON|RUB|SAR|SEK|"
+    "SGD|THB|TRY|TWD|ZAR"
 )
 """Real currencies. A row in one of them harms no other; a row in a misspelt one is missed by its day."""
 
@@ -49,6 +50,7 @@ class _DraftReader:
         self.draft, self.options, self.words = draft, options, draft.grid.words
         self.columns = dict(draft.columns)
         self.problems = [""]
+        self.overruled: dict[str, str] = {}
         self.problem_of = np.zeros(len(draft.lines), np.int32)
         self.dates = DateReader(self._texts("date", "start", "tenor"), options.get("date_order"))
         numbers = self._texts("value", "bid", "ask", "shift")
@@ -90,6 +92,8 @@ class _DraftReader:
             batch.remark(
                 "crossed_quotes", f"the bid is above the ask ({where}); the mid is used.", "warning", day
             )
+        for unit, text in self.overruled.items():
+            batch.remark("unit_in_cell", f"cells like {text!r} are read in their own unit, not in {unit}.")
         for code, message in self.draft.remarks:
             batch.remark(code, message)
         batch.rows = rows[~is_missing & ~is_faulty]
@@ -171,7 +175,7 @@ class _DraftReader:
             conventions, code = self.contracts.conventions, labels.currency(currency)
             name = self.contracts.indices.find(index)
             agrees = name is None or conventions.index(name).currency == code
-            is_sure = agrees and (code in conventions.currencies or code in _OTHER_CURRENCIES)
+            is_sure = agrees and (code in conventions.currencies or _OTHER_CURRENCIES.fullmatch(code))
             return known.setdefault(Contract(code if is_sure else "", "", "", "", "", "", ""), len(known))
 
         numbers = self._each(number, *(self.columns[name] for name in Contract._fields), failed=-1)
@@ -214,6 +218,8 @@ class _DraftReader:
                     f"{'96.5' if unitless == 'price' else '0.965'}, with the unit decimal."
                 )
             unit = "decimal"
+        if own and unit not in ("", "decimal", own):
+            self.overruled.setdefault(unit, text)
         return _scaled(number, own or unit, text), UNIT_CODES.index(own or unit)
 
     def _shift(self, text: str, unit: str) -> float:

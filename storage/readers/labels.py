@@ -86,7 +86,7 @@ def unit(text: str) -> str:
 
 
 def currency(text: str) -> str:
-    return _CURRENCY_SIGNS.get(text.upper(), text.upper())
+    return _CURRENCY_SIGNS.get(text.upper(), text.upper().rstrip("."))
 
 
 @lru_cache(maxsize=4096)
@@ -150,8 +150,8 @@ def strike(text: str, style: str = "") -> str:
         kind, scale = "offset", "bp"
     if not (kind and scale):
         raise InputError(
-            f"the strike {text!r} could be an offset or a level, in more than one unit. Write it like +50bp or "
-            "2.5%, or add --set strikes=offset_bp, offset_percent, level_percent or level_decimal."
+            f"the strike {text!r} could be an offset or a level, in more than one unit. Write it like +50bp "
+            "or 2.5%, or add --set strikes=offset_bp, offset_percent, level_percent or level_decimal."
         )
     percent = number * 100 / Decimal(UNITS[scale])
     return str(Strike.parse(f"{percent * 100:f}bp" if kind == "offset" else f"{percent:f}%"))
@@ -184,9 +184,9 @@ class IndexNames:
         """One index, or a basis swap's two with a slash between."""
         if name := self.find(text):
             return name
-        names = []
+        names: list[str] = []
         for part in re.split(r"/| vs\.? ", text[:100], maxsplit=1, flags=re.I):
-            sibling = names and self.find(re.sub(r"\d+M$", "", names[0]) + part)
+            sibling = self.find(re.sub(r"\d+M$", "", names[0]) + part) if names else None
             names.append(self.find(part) or sibling or part.strip())
             self._conventions.index(names[-1])
         return "/".join(names)

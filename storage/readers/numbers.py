@@ -105,7 +105,7 @@ class NumberReader:
         signs = [match[part] for part in ("open", "sign", "minus") if match[part]] if match else []
         if match is None or len(signs) > 1 or not _is_well_formed(match["digits"]):
             raise InputError(
-                f"{text[:60]!r} is not a number. Write it like 3.25, 3.25% or 12bp, or N/A if there is no quote."
+                f"{text[:60]!r} is not a number. Write it like 3.25, 3.25% or 12bp, or N/A for no quote."
             )
         sign = "-" if signs and signs != ["+"] else ""
         number = Decimal(sign + self._with_point(match["digits"], text) + (match["power"] or ""))
@@ -130,11 +130,11 @@ class NumberReader:
             return True
         if len(self.marks) == 1 and self._has_groups:
             return False
-        if not self.marks and (mark == "." and self._delimiter != ";" or self._is_likely(mark)):
+        if not self.marks and ((mark == "." and self._delimiter != ";") or self._is_likely(mark)):
             return True
         raise InputError(
-            f"in {text!r} the {mark!r} could be a decimal mark or could separate thousands, and the file does "
-            "not settle it. Name the decimal mark with --set decimal=point or --set decimal=comma."
+            f"in {text!r} the {mark!r} could be a decimal mark or could separate thousands, and the file "
+            "does not settle it. Name the decimal mark with --set decimal=point or --set decimal=comma."
         )
 
     def _is_likely(self, mark: str) -> bool:

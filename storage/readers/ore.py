@@ -1,6 +1,8 @@
 """ORE market and fixings files: lines of `date key value`, with values in decimals."""
 
+import re
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -16,8 +18,9 @@ from storage.readers import labels
 from storage.readers.batch import ROW, Batch, Fixings, group_by_day, line_list
 from storage.readers.contracts import Contract
 from storage.readers.dates import DateReader, is_date
-from storage.readers.grid import Grid
-from storage.readers.numbers import NumberReader, in_decimals, is_missing, is_number
+from storage.readers.grid import Codes, Grid, Mask
+from storage.readers.headings import is_comment
+from storage.readers.numbers import NumberReader, in_decimals, is_number
 from storage.readers.ore_keys import FIXING_KEY, MARKET_KEY, UNKNOWN_SWAP_INDEX, Key, KeyReader, Skip
 from storage.readers.source import SETTABLE_COLUMNS, Options
 
@@ -69,7 +72,10 @@ def find_ore_columns(grid: Grid) -> OreColumns | None:
 
 def read_ore(grid: Grid, columns: OreColumns, options: Options, conventions: Conventions) -> Batch:
     for name in SETTABLE_COLUMNS:
-        is_allowed = name == "date" and columns.is_fixings or (name, options.get(name)) == ("unit", "decimal")
+        is_allowed = (name == "date" and columns.is_fixings) or (name, options.get(name)) == (
+            "unit",
+            "decimal",
+        )
         if name in options and not is_allowed:
             raise InputError(
                 f"{grid.name}: an ORE file says its own {name}. Drop {name}={options[name]}; --date and "
@@ -105,36 +111,32 @@ class _OreReader:
         self.ordinals = np.array(ordinals, np.int32)[group]
         self.contracts: dict[Contract, int] = {}
 
-    def _data_rows(self, columns: OreColumns) -> np.ndarray:
+    def _data_rows(self, columns: OreColumns) -> Codes:
         """All but comments, titles and headers. A damaged line of data is an error, never a title."""
-        grid, pattern = self.grid, FIXING_KEY if columns.is_fixings else MARKET_KEY
+        grid = self.grid
 
-        def where(column: int, test: object) -> np.ndarray:
-            assert callable(test)
+        def where(column: int, test: Callable[[str], object]) -> Mask:
             codes, group = np.unique(grid.codes[:, column], return_inverse=True)
             return np.array([bool(test(grid.words[code])) for code in codes.tolist()])[group]
 
-        is_comment = where(0, lambda text: text.startswith("#") and text.strip("#") and not is_missing(text))
-        is_data = where(columns.key, str.strip if columns.is_fixings else pattern.fullmatch) & ~is_comment
+        is_live = ~where(0, is_comment)
+        is_data = is_live & where(columns.key, (FIXING_KEY if columns.is_fixings else MARKET_KEY).fullmatch)
         if columns.is_fixings:
-            is_data &= where(columns.key, pattern.fullmatch) | where(columns.date, is_date)
-        for row in np.flatnonzero(~is_data & ~is_comment):
-            cells = list(filter(None, grid.row(row)))
-            text = " ".join(cells)
-            has_key = any(MARKET_KEY.fullmatch(word) for word in text.replace(",", " ").split())
-            if text[0] != "#" and (
-                has_key
-                or (len(text.split()) > 2 and is_date(text.split()[0]) and is_number(text.split()[-1]))
-            ):
-                raise grid.error(
-                    row, f"{text[:100]!r} is not `date key value`. Correct it, or start it with #."
-                )
-        if (after := columns.value + 1) < grid.codes.shape[1] and after not in (columns.date, columns.key):
-            for row in np.flatnonzero(is_data & where(after, is_number))[:1]:
+            is_data |= is_live & where(columns.date, is_date) & where(columns.key, bool)
+        for row in np.flatnonzero(is_live & ~is_data).tolist():
+            words = " ".join(grid.row(row)).split()
+            is_dated = len(words) > 2 and is_date(words[0]) and is_number(words[-1])
+            if is_dated or any(MARKET_KEY.fullmatch(word) and word.count("/") > 2 for word in words):
+                text = " ".join(words)[:100]
+                raise grid.error(row, f"{text!r} is not `date key value`. Correct it, or start it with #.")
+        after = columns.value + 1
+        if after < grid.codes.shape[1] and after not in (columns.date, columns.key):
+            is_split = where(columns.value, re.compile(r"[+-]?\d+").fullmatch) & where(after, is_number)
+            for row in np.flatnonzero(is_data & is_split).tolist():
                 raise grid.error(
                     row,
-                    f"the value {grid.text(row, columns.value)!r} is followed by {grid.text(row, after)!r}. If that "
-                    "is a decimal comma, separate the fields with semicolons.",
+                    f"'{grid.text(row, columns.value)},{grid.text(row, after)}' looks like a decimal comma "
+                    "between commas. Separate the fields with semicolons.",
                 )
         return np.flatnonzero(is_data)
 
@@ -222,6 +224,13 @@ class _OreReader:
             reasons = ", ".join(f"{count} {reason}" for reason, count in sorted(skipped.items()))
             whose = f"{currency} " if currency else ""
             batch.remark("skipped_lines", f"skipped {whose}lines: {reasons}.", day=day)
+        for index, numbers in _doubtful_bases(lines).items():
+            message = (
+                f"every {index} basis is negative and has the shorter tenor first in its key "
+                f"({line_list(numbers)}). They are read as the longer tenor's rate less the shorter's, "
+                "which is normally positive. Check their sign before using that curve."
+            )
+            batch.remark("basis_sign", message, "warning", day)
         if missing:
             batch.remark_missing(day, missing)
         if zero_rates:
@@ -278,6 +287,19 @@ class _Market:
             is_spot = contract.start == f"{self._conventions.index(contract.index).spot_lag}D"
             return contract._replace(start="") if is_spot else contract
         return contract
+
+
+def _doubtful_bases(lines: list[_Line]) -> dict[str, list[int]]:
+    """Bases that look like the first tenor less the second, where the format says longer less shorter."""
+    bases: dict[str, list[_Line]] = defaultdict(list)
+    for line in lines:
+        if isinstance(line.key, Key) and line.key.is_shorter_first:
+            bases[line.key.contract.index].append(line)
+    return {
+        index: [line.number for line in found]
+        for index, found in bases.items()
+        if all(line.value.startswith("-") for line in found)
+    }
 
 
 def _is_accruing(future: Contract, today: date) -> bool:

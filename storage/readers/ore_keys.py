@@ -19,7 +19,7 @@ MARKET_KEY = re.compile(r"[A-Z][A-Z_]+/[A-Z][A-Z_]+/\S.*", re.I)
 FIXING_KEY = re.compile(r"[A-Z]{2,9}-[A-Z]\S*", re.I)
 _LINE = re.compile(
     r"\W*\d[\w/.: -]{4,25}?[\s,;|\"]+(?:[A-Z_]{2,}/[A-Z_]{2,}/|[A-Z]{2,9}-[A-Z])[^\s,;|\"]*[\s,;|\"]+"
-    r"[-+.,\dE]+[\s,;|\"]*",
+    r"[-+.,\dE]+[\s,;|\"]*(?:#.*)?",
     re.I,
 )
 _OPTION_QUOTES = {
@@ -50,6 +50,7 @@ class Key:
     names_overnight: bool = False
     shift_key: tuple[str, ...] = ()
     days_a_year: int = 360
+    is_shorter_first: bool = False
 
 
 class Skip(Exception):
@@ -177,9 +178,10 @@ class KeyReader:
         longer, shorter = (self._index(currency, "", tenor) for tenor in tenors)
         if longer == shorter or currency != "EUR":
             raise Skip("basis swaps other than between Euribor tenors", currency)
-        return Key(
-            Contract(currency, "basis_swap", f"{longer}/{shorter}", "", self._term(parts[-1]), "", "spread")
+        contract = Contract(
+            currency, "basis_swap", f"{longer}/{shorter}", "", self._term(parts[-1]), "", "spread"
         )
+        return Key(contract, is_shorter_first=tenors != parts[:2])
 
     def _term_future(self, family: str, currency: str, parts: list[str]) -> Key:
         month, _, tenor = parts

@@ -37,7 +37,8 @@ def _read(source: Source, conventions: Conventions) -> Batch:
     sheets = load_grids(source)
     grids = [sheet.within(options["range"]) for sheet in sheets] if "range" in options else sheets
     grids = [grid for grid in grids if grid.codes.size]
-    if len(grids) == 1 and "tickers" not in options and (ore := find_ore_columns(grids[0])):
+    ore = find_ore_columns(grids[0]) if len(grids) == 1 and "tickers" not in options else None
+    if ore and not (ore.is_fixings and "instrument" in options):
         batch = read_ore(grids[0], ore, options, conventions)
     else:
         tickers = _tickers(source)
@@ -95,8 +96,8 @@ def _only_block(source: Source, blocks: list[Block]) -> Block:
     if not blocks:
         where = f" in {source.options['range']}" if "range" in source.options else ""
         raise InputError(
-            f"{source.name}: no quotes were found{where}. Give a quote table ({','.join(COLUMNS)}), a matrix, a "
-            "term list or an ORE file, with commas, semicolons or tabs between its cells."
+            f"{source.name}: no quotes were found{where}. Give a quote table ({','.join(COLUMNS)}), "
+            "a matrix, a term list or an ORE file, with commas, semicolons or tabs between its cells."
         )
     if len(blocks) > 1:
         choices = "".join(f"\n  {_choice(block)}" for block in blocks[:_MOST_LISTED])

@@ -80,8 +80,9 @@ def add_atm_vols(batch: Batch, reference: Batch | None) -> None:
             batch.fail(
                 day,
                 line,
-                f"the {term} spreads need one ATM {contract.quote} to be added to, and there are {len(found)}. Give "
-                "them in an ATM column, or with --set atm=CELLS (on this sheet) or --set atm=FILE (a quote table).",
+                f"the {term} spreads need one ATM {contract.quote} to be added to, and there are "
+                f"{len(found)}. Give them in an ATM column, or with --set atm=CELLS (on this sheet) or "
+                "--set atm=FILE (a quote table).",
             )
             is_kept[row] = False
             continue

@@ -86,6 +86,8 @@ def _checked(pairs: Iterable[tuple[str, object]]) -> dict[str, str]:
         key = "start" if key == "expiry" else key
         if key not in SOURCE_KEYS:
             raise InputError(f"the source option {given_key!r} is not known. {suggestion(key, SOURCE_KEYS)}")
+        if not value:
+            raise InputError(f"the source option {key} has no value. Give one, or drop it.")
         if key in _CHOICES:
             value = _SYMBOLS.get(value.lower(), value.lower())
             if value not in _CHOICES[key]:

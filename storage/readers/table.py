@@ -45,8 +45,8 @@ class QuoteTable:
             self.check()
         if not self._days:
             raise InputError(
-                f"{self._names}: fixings belong to the days of other files. Give the market file too, or name "
-                "the business date with --set date=2024-06-11."
+                f"{self._names}: fixings belong to the days of other files. Give the market file too, or "
+                "name the business date with --set date=2024-06-11."
             )
 
     def days(self) -> list[Day]:
@@ -60,9 +60,12 @@ class QuoteTable:
         if fault := self._fault(day):
             raise InputError(fault)
         quotes = [
-            Quote(*batch.contracts[contract][1:], value, shift, batch.source, line)
+            Quote(
+                c.instrument, c.index, c.start, c.tenor, c.strike, c.quote, value, shift, batch.source, line
+            )
             for batch, rows in self._parts(day)
-            for _, contract, value, shift, _, line in batch.rows[rows].tolist()
+            for _, code, value, shift, _, line in batch.rows[rows].tolist()
+            for c in (batch.contracts[code],)
         ]
         return DayQuotes(today, currency, tuple(quotes), tuple(self._alerts(day)))
 

@@ -22,8 +22,15 @@ _BYTE_ORDER_MARKS = (
 _EURO_SIGNS = {b"\x80STR": "cp1252", b"\xa4STR": "iso8859-15", b"\xdbSTR": "mac-roman"}
 _SAMPLE_LINES = 300
 _LONGEST_LINE = 2**20
+_LONGEST_ORE_LINE = 1000
 _STILL_JOINED = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
-_SPACED = re.compile(r'\s*([^\s,;"]+(?: [^\s,;"/]+){0,3}?)\s+([A-Za-z][^\s,;"]*)\s+([^\s;]+)\s*')
+_SPACED = re.compile(
+    r"""\s*([^\s,;"]+(?:\ [^\s,;"/]+){0,3}?)  # a date, which may hold spaces
+    \s+([A-Za-z][^\s,;"]*)
+    \s+([-+]?\d+,\d[\dEe+-]*|[^\s,;]+)      # a value, which may hold a decimal comma
+    [\s,;]*(?:\s\#.*)?""",
+    re.X,
+)
 
 Rows = Iterator[tuple[int, list[str]]]
 
@@ -34,8 +41,8 @@ def read_text(name: str, data: bytes, options: Options) -> Grid:
     limits.check_extent(name, text.count("\n"))
     if "\0" in text:
         raise InputError(
-            f"{name}: it is not a text, xlsx, xls or Parquet file, or it is damaged. Save it as one of those, "
-            "or name its encoding with --set encoding=NAME."
+            f"{name}: it is not a text, xlsx, xls or Parquet file, or it is damaged. Save it as one of "
+            "those, or name its encoding with --set encoding=NAME."
         )
     lines = text.split("\n")
     del text
@@ -73,13 +80,8 @@ def _decode(name: str, data: bytes, given: str | None) -> tuple[str, str]:
 
 def _wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32 with no byte-order mark, from where the zero bytes of plain letters fall."""
-    zeros = tuple(head[place::4].count(0) > len(head) // 8 for place in range(4))
-    return {
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-    }.get(zeros)
+    zeros = "".join("0" if head[place::4].count(0) > len(head) // 8 else "x" for place in range(4))
+    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be", "x000": "utf-32-le", "000x": "utf-32-be"}.get(zeros)
 
 
 def _code_page(data: bytes) -> str:
@@ -110,7 +112,7 @@ def _rows(name: str, lines: list[str], delimiter: str) -> Rows:
         for row in reader:
             if reader.line_num == line:
                 width = len(row) or width
-            elif any(_looks_like_row(text, delimiter, width) for text in lines[line : reader.line_num]):
+            else:
                 hidden = (part for cell in row for part in cell.split("\n")[1:])
                 if any(_looks_like_row(part, delimiter, width) for part in hidden):
                     raise csv.Error("a quotation mark opens here and swallows the rows below")
@@ -132,7 +134,7 @@ def _is_loose_ore(sample: list[str], delimiter: str) -> bool:
 
 def _ore_rows(lines: list[str]) -> Rows:
     for number, line in enumerate(lines, 1):
-        if spaced := _SPACED.fullmatch(line):
+        if len(line) < _LONGEST_ORE_LINE and (spaced := _SPACED.fullmatch(line.strip('"'))):
             yield number, list(spaced.groups())
             continue
         delimiter = next((mark for mark in ";\t|" if mark in line), ",")

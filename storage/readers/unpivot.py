@@ -8,11 +8,12 @@ from model.alerts import listed
 from model.errors import InputError
 from storage.readers import labels
 from storage.readers.batch import line_list
-from storage.readers.blocks import FIGURES, TERMS, Block, among
+from storage.readers.blocks import Block
+from storage.readers.columns import Layout, Series
 from storage.readers.draft import Draft
 from storage.readers.grid import Codes, Grid, distinct
+from storage.readers.headers import FIGURES, TERMS, among
 from storage.readers.headings import Kind
-from storage.readers.layout import Layout
 from storage.readers.numbers import is_number
 from storage.readers.tickers import TickerMap
 
@@ -28,7 +29,7 @@ def unpivot(block: Block, layout: Layout, tickers: TickerMap, atm: Grid | None) 
     if "ticker" in by_row:
         rows, by_row = _map_tickers(block, rows, by_row, tickers, remarks)
     parts = [
-        _merged(block, by_row, layout.cells | series.cells, len(rows))
+        _merged(block, by_row, layout.cells | series.cells | _unit_row(block, series), len(rows))
         | {side: grid.codes[rows, column] for side, column in series.columns.items()}
         for series in layout.series
     ]
@@ -44,53 +45,57 @@ def unpivot(block: Block, layout: Layout, tickers: TickerMap, atm: Grid | None) 
     return Draft(grid, f"{layout.shape}, in {block.range}", columns, lines, layout.has_expiries, remarks)
 
 
+def _unit_row(block: Block, series: Series) -> dict[str, str]:
+    """A row under the header may give each column's unit."""
+    texts = [block.grid.text(block.rows[0], column) for column in series.columns.values()]
+    units = [text for text in texts if labels.squeezed(text) in labels.UNIT_NAMES]
+    return {"unit": units[0]} if units else {}
+
+
 def _quote_rows(block: Block, layout: Layout, remarks: list[tuple[str, str]]) -> Codes:
-    """A row with a value or a term is a quote, however damaged. The others are notes."""
+    """A row with a value or a term is a quote, however damaged. Other rows with numbers are reported."""
     grid, rows = block.grid, block.rows
-    values = [column for series in layout.series for column in series.columns.values()]
     terms = [column for role, column in layout.labels.items() if role in _TERM_ROLES]
     kinds = block.kinds[rows]
-    is_quote = among(kinds[:, values], (*FIGURES, Kind.MISSING)).any(axis=1)
+    is_quote = among(kinds[:, layout.value_columns], FIGURES).any(axis=1)
     is_quote |= among(kinds[:, terms], (*TERMS, Kind.NUMBER)).any(axis=1)
     if not is_quote.any():
         raise grid.error(block.top, "there are no quotes under this header. Check the file, or --set range.")
-    if notes := [*grid.lines[rows[~is_quote]].tolist(), *grid.lines[list(block.footers)].tolist()]:
-        remarks.append(("skipped_lines", f"skipped notes ({line_list(notes)})."))
+    is_unread = np.asarray(among(block.kinds, FIGURES).any(axis=1))
+    is_unread[rows] = ~is_quote
+    is_unread[block.top] = False
+    if is_unread.any():
+        remarks.append(("skipped_lines", f"skipped notes ({line_list(grid.lines[is_unread].tolist())})."))
     if layout.row_kind is not None:
-        is_strike = (
-            _rewritten(grid, lambda text: "1" * (text.lower() == "strike"), grid.codes[rows, layout.row_kind])
-            > 0
-        )
+        words = grid.codes[rows, layout.row_kind]
+        is_strike = _rewritten(grid, lambda text: "1" * (labels.squeezed(text) == "strike"), words) > 0
         remarks.append(("skipped_lines", f"skipped {is_strike.sum()} rows of strikes."))
         is_quote &= ~is_strike
-    return rows[is_quote]
+    quotes: Codes = rows[is_quote]
+    return quotes
 
 
 def _check_overflow(block: Block, layout: Layout, rows: Codes) -> None:
     """A row longer than its header may have had a number split at its decimal comma, or its cells shifted."""
     grid = block.grid
-    if block.header is None:
+    if block.header is None or block.right == grid.codes.shape[1]:
         return
-    values = [column for series in layout.series for column in series.columns.values()]
-    if block.right < grid.codes.shape[1]:
-        beyond = block.kinds[rows, block.right]
-        is_long = among(beyond, FIGURES) if layout.is_matrix else np.zeros(len(rows), bool)
-        for row in rows[is_long][:1]:
-            raise grid.error(
-                row,
-                f"{grid.text(row, block.right)!r} stands under no heading. Add the heading, leave it out with "
-                "--set range=CELLS or, if the numbers have decimal commas, separate the cells with semicolons.",
-            )
-        if grid.delimiter == ",":
-            for row in rows[beyond > 0]:
-                cells = grid.row(row)
-                for column in values:
-                    if cells[column].lstrip("+-").isdigit() and cells[column + 1].rstrip("%bps ").isdigit():
-                        raise grid.error(
-                            row,
-                            f"the row is longer than its header, and '{cells[column]},{cells[column + 1]}' looks "
-                            "like a decimal comma. Put such numbers in quotes, or separate cells with semicolons.",
-                        )
+    beyond = block.kinds[rows, block.right]
+    for row in rows[beyond > 0] if grid.delimiter == "," and not layout.is_matrix else ():
+        cells = grid.row(row)
+        for whole, fraction in (cells[column : column + 2] for column in layout.value_columns):
+            if whole.lstrip("+-").isdigit() and fraction.rstrip("%bps ").isdigit():
+                raise grid.error(
+                    row,
+                    f"the row is longer than its header, and '{whole},{fraction}' looks like a decimal "
+                    "comma. Put such numbers in quotes, or separate the cells with semicolons.",
+                )
+    for row in rows[among(beyond, FIGURES)] if layout.is_matrix else ():
+        raise grid.error(
+            row,
+            f"{grid.text(row, block.right)!r} stands under no heading. Add the heading, leave the "
+            "column out with --set range=CELLS or, for decimal commas, separate the cells with semicolons.",
+        )
 
 
 def _rewritten(grid: Grid, rewrite: Callable[..., str], *columns: Codes) -> Codes:
@@ -106,10 +111,10 @@ def _with_suffix(text: str, suffix: str) -> str:
 
 
 def _row_labels(grid: Grid, layout: Layout, rows: Codes) -> dict[str, Codes]:
-    by_row = {
-        role: grid.codes[rows, column]
-        for role, column in sorted(layout.labels.items(), key=lambda item: item[1])
-    }
+    outermost_first = sorted(
+        layout.labels, key=lambda role: -abs(layout.labels[role] - layout.value_columns[0])
+    )
+    by_row = {role: grid.codes[rows, layout.labels[role]] for role in outermost_first}
     if layout.is_matrix:
         _fill_down(by_row, layout)
     for role, suffix in layout.suffixes.items():
@@ -163,21 +168,18 @@ def _map_tickers(
     if not is_mapped.any():
         raise grid.error(block.top, f"no row has a ticker of the map, such as {next(iter(tickers))}.")
     by_row = {role: own[is_mapped] for role, own in by_row.items()}
+
+    def cell(ticker: str, role: str, own: str) -> str:
+        return tickers[ticker.upper()].get(role, own)
+
     for role in {role for cells in tickers.values() for role in cells}:
         own = by_row.get(role, np.zeros(is_mapped.sum(), np.int32))
-        name = np.full(len(own), grid.vocabulary[role])
-        by_row[role] = _rewritten(
-            grid,
-            lambda ticker, role, own: tickers[ticker.upper()].get(role, own),
-            codes[is_mapped],
-            name,
-            own,
-        )
+        by_row[role] = _rewritten(grid, cell, codes[is_mapped], np.full(len(own), grid.vocabulary[role]), own)
     return rows[is_mapped], by_row
 
 
 def _atm_vols(block: Block, layout: Layout, by_row: dict[str, Codes], atm: Grid) -> Codes:
-    """Each vol is matched by the labels that stand on its line, in the columns where the smile has its own."""
+    """Each vol is matched by the labels on its line, in the columns where the smile has its own."""
     sheet, shift = atm.whole, block.grid.first_column
     lines = np.searchsorted(sheet.lines, atm.lines)
     roles = [
@@ -189,7 +191,7 @@ def _atm_vols(block: Block, layout: Layout, by_row: dict[str, Codes], atm: Grid)
     ]
     if not atm.codes.size or atm.codes.shape[1] != 1 or not roles:
         raise InputError(
-            f"{sheet.name}: the range of ATM vols must be one column, with each vol's expiry or tenor on its "
+            f"{sheet.name}: the ATM vols must be one column, with each vol's expiry or tenor on its "
             "line, in the same column as in the smile. Check --set atm."
         )
     keys = zip(*(sheet.codes[lines, layout.labels[role] + shift].tolist() for role in roles), strict=True)

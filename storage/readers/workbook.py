@@ -34,8 +34,9 @@ def read_workbook(name: str, data: bytes, sheet: str | None) -> list[Grid]:
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # Damage raises anything, up to a Rust panic, which is no Exception.
+        reason = str(error)[:100] or type(error).__name__
         raise InputError(
-            f"{name}: it cannot be read as an xlsx or xls workbook ({str(error)[:100] or type(error).__name__}). "
+            f"{name}: it cannot be read as an xlsx or xls workbook ({reason}). "
             "Save it again as xlsx with no password, or as CSV."
         ) from None
 

@@ -1,0 +1,145 @@
+"""The columns of a block, and the roles that they are given one by one."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from model.errors import InputError
+from storage.readers import labels
+from storage.readers.blocks import Block
+from storage.readers.dates import is_date
+from storage.readers.headings import Heading, Kind, read_heading
+from storage.readers.source import Options
+
+NAME_THEM = "name the columns in order with --set columns=NAME,NAME,... (- ignores one)"
+_IGNORE = "-"
+_SAMPLE_ROWS = 200
+
+
+@dataclass(frozen=True, slots=True)
+class Series:
+    """A column of values, or a bid and an ask, with the cells that its heading gives to each of them."""
+
+    columns: dict[str, int]
+    cells: dict[str, str]
+
+
+@dataclass(eq=False)
+class Layout:
+    """`labels` has the column of each label, and `cells` what the header says about the whole block."""
+
+    shape: str = ""
+    labels: dict[str, int] = field(default_factory=dict)
+    series: list[Series] = field(default_factory=list)
+    cells: dict[str, str] = field(default_factory=dict)
+    suffixes: dict[str, str] = field(default_factory=dict)
+    """The unit that a heading like `Strike (bp)` gives to the bare numbers of a label."""
+    has_expiries: bool = False
+    is_matrix: bool = False
+    is_by_strike: bool = False
+    fra_end: int | None = None
+    """A column with the month in which each FRA ends."""
+    period_unit: int | None = None
+    """A column of `y` or `m` beside periods that are bare numbers."""
+    row_kind: int | None = None
+    """A column that says Vol or Strike for each row, as on a terminal's screen."""
+    remarks: list[tuple[str, str]] = field(default_factory=list)
+
+    @property
+    def terms(self) -> set[str]:
+        return self.labels.keys() & {"start", "tenor"}
+
+    @property
+    def value_columns(self) -> list[int]:
+        return [column for series in self.series for column in series.columns.values()]
+
+
+class Columns:
+    """`open` holds the title of each column that has no role yet, and `layout` the roles so far."""
+
+    def __init__(self, block: Block, options: Options, indices: labels.IndexNames) -> None:
+        self.block, self.options, self._indices = block, options, indices
+        self.layout = Layout()
+        titles = block.titles
+        given = [name.strip() for name in options["columns"].split(",")] if "columns" in options else []
+        if len(given) > len(titles):
+            raise self.error(
+                f"{len(given)} columns are named, but {block.range} has {len(titles)}. Check both."
+            )
+        titles[: len(given)] = [name or title for name, title in zip(given, titles, strict=False)]
+        self.open = {block.left + place: title for place, title in enumerate(titles) if title != _IGNORE}
+        self.headings = {column: read_heading(title) for column, title in self.open.items()}
+        self._sample = block.rows[:: len(block.rows) // _SAMPLE_ROWS + 1]
+
+    def error(self, problem: str) -> InputError:
+        return self.block.grid.error(self.block.top, problem)
+
+    def texts(self, column: int) -> list[str]:
+        return [text for row in self._sample if (text := self.block.grid.text(row, column))]
+
+    def content(self, column: int) -> Kind:
+        """What most of a column's cells are. A tie with text goes to the other kind."""
+        counts = np.bincount(self.block.kinds[self._sample, column], minlength=len(Kind)) * 2
+        counts[Kind.NUMBER] += counts[Kind.AMOUNT]
+        counts[Kind.TEXT] -= 1
+        counts[[Kind.EMPTY, Kind.MISSING]] = 0
+        return Kind(int(counts.argmax()))
+
+    def unnamed(self, *kinds: Kind) -> list[int]:
+        return [c for c in self.open if not self.headings[c].role and self.content(c) in kinds]
+
+    def take(self, role: str, column: int) -> None:
+        self.layout.has_expiries |= role == "expiry"
+        self.layout.labels["start" if role == "expiry" else role] = column
+        if unit := self.headings[column].cells.get("unit"):
+            self.layout.suffixes[role] = {"percent": "%", "bp": "bp"}.get(labels.unit(unit), "")
+        del self.open[column]
+
+    def take_named_labels(self) -> None:
+        for column, heading in self.headings.items():
+            if heading.role == "quote" and self.content(column) == Kind.NUMBER:
+                self.headings[column] = Heading("value")
+        for column, heading in sorted(self.headings.items(), key=lambda item: item[1].is_fallback):
+            if not heading.role or heading.is_value:
+                continue
+            role = "start" if heading.role == "expiry" else heading.role
+            if role not in self.layout.labels:
+                self.take(heading.role, column)
+            elif not heading.is_fallback:
+                raise self.error(f"two columns are headed as the {role}. Remove one, or {NAME_THEM}.")
+
+    def take_hint(self, title: str) -> None:
+        """A corner cell often names the index or the instrument."""
+        if "index" not in self.layout.labels and self._indices.find(title):
+            self.layout.cells["index"] = title
+        elif "instrument" not in self.layout.labels and labels.squeezed(title) in labels.INSTRUMENTS:
+            self.layout.cells["instrument"] = title
+
+    def take_unnamed_terms(self, first_value: int) -> None:
+        """One unnamed column of periods, or else of dates or numbers, says which quote a row is."""
+        layout = self.layout
+        periods = self.unnamed(Kind.PERIOD)
+        dates, numbers = (
+            [c for c in self.unnamed(kind) if c < first_value] for kind in (Kind.DATE, Kind.NUMBER)
+        )
+        for column in periods[:1] or sorted(dates + numbers)[:1]:
+            self.take_hint(self.open[column])
+        text = layout.cells.get("instrument") or self.options.get("instrument", "")
+        instrument, taken = labels.INSTRUMENTS.get(labels.squeezed(text)), layout.terms
+        found = periods or ([] if taken else dates or numbers)
+        if instrument == "fra" and not taken and not periods and len(numbers) > 1:
+            self.take("start", numbers[0])
+            layout.fra_end = numbers[1]
+            del self.open[numbers[1]]
+        elif len(found) != 1 or len(taken) == 2 or (taken and instrument != "swaption"):
+            return
+        elif "start" in taken or (not taken and "start" in self.options):
+            self.take("tenor", found[0])
+        else:
+            self.take("start" if instrument == "future" else "expiry", found[0])
+
+    def take_unnamed_dates(self) -> None:
+        for column in self.unnamed(Kind.DATE, Kind.NUMBER):
+            texts = self.texts(column)
+            if "date" not in self.layout.labels and 2 * sum(map(is_date, texts)) > len(texts):
+                self.take("date", column)
