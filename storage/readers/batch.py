@@ -65,8 +65,12 @@ class Batch:
         self.remark("missing_quotes", f"{count} no value ({line_list(lines)}).", day=day)
 
     def rows_by_day(self) -> dict[Day, Codes]:
+        """Each day's rows in the order of their contracts, which spares `DayQuotes` most of its sorting."""
+        ranks = np.argsort(np.array(sorted(range(len(self.contracts)), key=self.contracts.__getitem__), int))
+        order = np.argsort(ranks[self.rows["contract"]], kind="stable")
         currencies = [contract.currency for contract in self.contracts]
-        return group_by_day(self.rows["date"], self.rows["contract"], currencies)
+        days = group_by_day(self.rows["date"][order], self.rows["contract"][order], currencies)
+        return {day: order[members] for day, members in days.items()}
 
 
 def line_list(lines: list[int]) -> str:

@@ -16,7 +16,7 @@ from storage.readers.batch import ROW, UNIT_CODES, Batch, group_by_day, line_lis
 from storage.readers.contracts import Contract, ContractReader, not_given
 from storage.readers.dates import DateReader
 from storage.readers.grid import Codes, Grid, Mask, distinct
-from storage.readers.numbers import PLACEHOLDERS, NumberReader, exact_sum, in_decimals
+from storage.readers.numbers import PLACEHOLDERS, NumberReader, exact_sum, in_decimals, plain_in_decimals
 from storage.readers.source import SETTABLE_COLUMNS, Options
 
 _UNITLESS = ("price", "discount_factor")
@@ -207,6 +207,8 @@ class _DraftReader:
         return np.isnan(rows["value"]), is_crossed
 
     def _value(self, text: str, unit: str, unitless: str) -> tuple[float, int]:
+        if not unitless and (value := plain_in_decimals(text, unit)) is not None:
+            return value, UNIT_CODES.index(unit)
         if (read := self.numbers.read(text)) is None:
             return np.nan, 0
         number, own = read

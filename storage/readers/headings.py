@@ -107,7 +107,7 @@ def kind_of(text: str) -> Kind:
     if len(text) > 60:
         return Kind.TEXT
     if is_number(text):
-        return Kind.AMOUNT if text.rstrip(")")[-1] in "%pPsS" else Kind.NUMBER
+        return Kind.AMOUNT if "%" in text or "b" in text or "B" in text else Kind.NUMBER
     if is_missing(text):
         return Kind.MISSING
     if labels.period(text) or labels.period_pair(text, "M"):

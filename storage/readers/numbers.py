@@ -59,6 +59,13 @@ def in_decimals(number: Decimal, unit: str) -> float:
     return float(number.scaleb(-EXPONENTS[unit], _DIGITS)) + 0.0
 
 
+def plain_in_decimals(text: str, unit: str) -> float | None:
+    """`in_decimals` of a short, plain number, several times faster. None for any other text."""
+    if len(text) <= _DIGITS.prec and unit in EXPONENTS and _PLAIN.fullmatch(text):
+        return float(f"{text}e-{EXPONENTS[unit]}") + 0.0
+    return None
+
+
 def in_unit(value: float, unit: str) -> str:
     """The shortest text that `in_decimals` turns back into this value."""
     return f"{Decimal(repr(value)).scaleb(EXPONENTS[unit], _DIGITS).normalize(_DIGITS):f}"

@@ -20,7 +20,7 @@ from storage.readers.contracts import Contract
 from storage.readers.dates import DateReader, is_date
 from storage.readers.grid import Codes, Grid, Mask
 from storage.readers.headings import is_comment
-from storage.readers.numbers import NumberReader, in_decimals, is_number
+from storage.readers.numbers import NumberReader, in_decimals, is_number, plain_in_decimals
 from storage.readers.ore_keys import FIXING_KEY, MARKET_KEY, UNKNOWN_SWAP_INDEX, Key, KeyReader, Skip
 from storage.readers.source import SETTABLE_COLUMNS, Options
 
@@ -79,7 +79,7 @@ def read_ore(grid: Grid, columns: OreColumns, options: Options, conventions: Con
         if name in options and not is_allowed:
             raise InputError(
                 f"{grid.name}: an ORE file says its own {name}. Drop {name}={options[name]}; --date and "
-                "--currency choose among its days."
+                "--currency (or `currencies` in hjmflow.toml) choose among its days."
             )
     reader = _OreReader(grid, columns, options, conventions)
     return reader.read_fixings() if columns.is_fixings else reader.read_market()
@@ -141,6 +141,8 @@ class _OreReader:
         return np.flatnonzero(is_data)
 
     def _number(self, text: str, factor: int = 1, divisor: int = 1) -> float | None:
+        if factor == divisor and (value := plain_in_decimals(text, "decimal")) is not None:
+            return value
         if (read := self.numbers.read(text)) is None:
             return None
         return in_decimals(read[0] * factor / divisor, read[1] or "decimal")
