@@ -1,7 +1,7 @@
 """The exact fit: local weights qhat, and shifts k, that reprice a chosen subset of the options.
 
-Each option of the subset brings one bucket of its index's periods. Buckets end where the options
-end or, for a co-terminal strip, where the next one starts, so the equations are triangular.
+Each option of the subset brings one bucket of its index's periods. A bucket ends where the next
+option starts or, if options start together, where its own ends. So the equations are triangular.
 """
 
 from collections.abc import Sequence
@@ -71,7 +71,7 @@ def _knots(market: Market, places: Sequence[int]) -> dict[int, int]:
     legs = {i: market.options[i].underlying.floating for i in places}
     ends = sorted((int(leg.ends[-1]), i) for i, leg in legs.items())
     starts = sorted((int(leg.starts[0]), i) for i, leg in legs.items())
-    for days, knots in ((ends, ends), (starts, [*starts[1:], ends[-1]])):
+    for days, knots in ((starts, [*starts[1:], ends[-1]]), (ends, ends)):
         if all(later[0] - earlier[0] > _MARGIN_DAYS for earlier, later in pairwise(days)):
             return {i: knot + _MARGIN_DAYS for (_, i), (knot, _) in zip(days, knots, strict=True)}
     raise market.day.error(

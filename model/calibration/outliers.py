@@ -19,7 +19,7 @@ _SUSPECT = 0.5
 
 
 def _neighbours(book: Book) -> list[list[int]]:
-    """For each option, those next to it along the expiries, the tenors and the strikes."""
+    """For each option, those next to it along the expiries, tenors and strikes; none at a corner."""
     places = [
         (
             each.underlying.expiry_years,
@@ -30,13 +30,16 @@ def _neighbours(book: Book) -> list[list[int]]:
         for each in book.options
     ]
     neighbours: list[list[int]] = [[] for _ in places]
+    edges = np.zeros(len(places))
     for axis in range(3):
         across = [place[:axis] + place[axis + 1 :] for place in places]
         for line in grouped(range(len(places)), across.__getitem__).values():
-            for one, other in pairwise(sorted(line, key=places.__getitem__)):
+            line.sort(key=places.__getitem__)
+            edges[[line[0], line[-1]]] += len(line) > 1
+            for one, other in pairwise(line):
                 neighbours[one].append(other)
                 neighbours[other].append(one)
-    return neighbours
+    return [each if edges[i] < 2 and len(each) > 1 else [] for i, each in enumerate(neighbours)]
 
 
 def _excess(errors: Floats, vols: Floats, neighbours: list[list[int]], gates: GateSettings) -> Floats:
@@ -49,7 +52,7 @@ def _excess(errors: Floats, vols: Floats, neighbours: list[list[int]], gates: Ga
     limit = max(gates.outlier_min_bp, gates.outlier_sigmas * _MAD_TO_SIGMA * float(np.median(sizes)))
     limits = np.maximum(limit, gates.outlier_min_share * vols / BP)
     for i in np.flatnonzero(sizes > _SUSPECT * limit).tolist():
-        if len(neighbours[i]) > 2 and (errors[neighbours[i]] / errors[i]).max() < 1 / 3:
+        if neighbours[i] and (errors[neighbours[i]] / errors[i]).max() < 1 / 3:
             limits[i] = limit
     return sizes / limits
 
@@ -63,19 +66,27 @@ def fit_without_outliers(objective: Objective, settings: CalibrationSettings) ->
     """
     gates, whole = settings.gates, search(objective, settings)
     allowed = int(gates.max_outlier_share * len(objective.targets) + 1e-9)
-    neighbours, point, peeled = _neighbours(objective.pricer.book), whole.point, list[int]()
-    while True:
+    neighbours = _neighbours(objective.pricer.book)
+
+    def judged(left_out: list[int], point: Floats) -> tuple[Floats, Floats, Floats]:
+        if left_out:
+            rest = objective.without(left_out)
+            point = descend(rest.rough(point), point[None], rest.space.box, 6, 1e-4, 1e-6).points[0]
         errors = objective.errors_bp(point)
-        excess = _excess(errors, objective.targets + errors * BP, neighbours, gates)
+        return point, errors, _excess(errors, objective.targets + errors * BP, neighbours, gates)
+
+    point, peeled = whole.point, list[int]()
+    while True:
+        point, errors, excess = judged(peeled, point)
         suspects = [i for i in np.argsort(-excess).tolist() if excess[i] > _SUSPECT and i not in peeled]
         if not suspects or len(peeled) >= allowed:
             break
-        peeled += suspects[: 1 + allowed // 10]
-        rest = objective.without(peeled)
-        point = descend(rest.rough(point), point[None], rest.space.box, 6, 1e-4, 1e-6).points[0]
+        peeled += suspects[: 1 + allowed // 4]
     outliers = np.flatnonzero(excess > 1).tolist()
     if not 0 < len(outliers) <= allowed:
         return whole, []
-    if suspects and np.sqrt(np.mean(np.delete(errors, outliers) ** 2)) > gates.warn_rmse_bp:
+    _, errors, excess = judged(outliers, point)  # with the suspects that were cleared back in
+    outliers = [i for i in outliers if excess[i] > 1]
+    if not outliers or (suspects and np.sqrt(np.mean(np.delete(errors, outliers) ** 2)) > gates.warn_rmse_bp):
         return whole, []
     return search(objective.without(outliers), settings), outliers

@@ -32,6 +32,9 @@ def fit_alerts(result: Calibration, is_converged: bool, gates: GateSettings) -> 
         )
     elif rmse > gates.warn_rmse_bp:
         yield Alert("poor_fit", "warning", f"{finding}, above {gates.warn_rmse_bp:g} bp.")
+    elif result.rmse_bp > gates.warn_rmse_bp:
+        message = f"The exact fit takes the basket's RMSE from {rmse:.2f} to {result.rmse_bp:.2f} bp."
+        yield Alert("poor_fit", "warning", message)
     if not is_converged:
         yield Alert(
             "not_converged", "error", "The fit did not converge. Raise max_iterations, or check the vols."

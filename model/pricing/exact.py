@@ -32,7 +32,7 @@ _WEIGHTS /= _WEIGHTS.sum(axis=1, keepdims=True)
 _FAR = 30.0
 """Beyond this many deviations a price underflows, and the vol is read off the boundary's distance."""
 
-_SCAN = np.concatenate([np.arange(-40.0, -8), np.arange(-8, 8, 0.125), np.arange(8.0, 41)])
+_SCAN = np.concatenate([np.arange(0.25, 4, 0.25), np.arange(4.0, 8), np.arange(8.0, 37, 4)])
 
 # Rows of the work array, whose columns are the flows of the swap in hand.
 _AT_MONEY, _A, _PER_STRIKE, _OFFSET, _T, _GROWTH, _ROWS = range(7)
@@ -195,25 +195,27 @@ def _scanned_value(
     bars: Floats,
 ) -> float:
     """E[(side f)+] at a node where f may cross zero any number of times, as when the factors cancel."""
-    value = (
-        side * _tail(-np.inf, 1.0, turned, work, count)
-        if side * _value_at(0.0, turned, work, count) > 0
-        else 0.0
-    )
-    was_above = side * _value_at(_SCAN[0], turned, work, count) > 0
-    for k in range(1, len(_SCAN)):
-        is_above = side * _value_at(_SCAN[k], turned, work, count) > 0
-        if is_above != was_above:
-            low, high = _SCAN[k - 1], _SCAN[k]
-            for _ in range(45):
-                z = (low + high) / 2
-                low, high = (
-                    (low, z) if (side * _value_at(z, turned, work, count) > 0) == is_above else (z, high)
-                )
-            outward = 1.0 if z > 0 else -1.0
-            value += (1.0 if is_above else -1.0) * outward * side * _tail(z, outward, turned, work, count)
-            _add_boundary_point(weight * pdf(z), turned, work, count, v, y, sums, bars)
-        was_above = is_above
+    at_zero = side * _value_at(0.0, turned, work, count)
+    value = side * _tail(-np.inf, 1.0, turned, work, count) if at_zero > 0 else 0.0
+    for outward in (-1.0, 1.0):
+        near, at_near = 0.0, at_zero
+        for distance in _SCAN:
+            if distance > 8 and value > 0:  # nothing so far out can add to it
+                break
+            far = outward * distance
+            at_far = side * _value_at(far, turned, work, count)
+            if (at_far > 0) != (at_near > 0):
+                inner, at_inner, z, at_z = near, at_near, far, at_far
+                for _ in range(40):  # the Illinois method
+                    guess = z - at_z * (z - inner) / (at_z - at_inner)
+                    at_guess = side * _value_at(guess, turned, work, count)
+                    inner, at_inner = (z, at_z) if (at_guess > 0) != (at_z > 0) else (inner, at_inner / 2)
+                    moved, z, at_z = abs(guess - z), guess, at_guess
+                    if moved < 1e-9 or at_z == 0:
+                        break
+                value += (1.0 if at_far > 0 else -1.0) * side * _tail(z, outward, turned, work, count)
+                _add_boundary_point(weight * pdf(z), turned, work, count, v, y, sums, bars)
+            near, at_near = far, at_far
     return weight * value
 
 

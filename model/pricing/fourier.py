@@ -13,11 +13,11 @@ exponentially.
 """
 
 import cmath
-from math import cos, exp, log, pi, sin, sqrt
+from math import asinh, cos, exp, log, pi, sinh, sqrt
 
 import numpy as np
 
-from model.arrays import Floats, Ints
+from model.arrays import Complexes, Floats, Ints
 from model.compiled import kernel
 
 SQUARE, CROSS, REVERSION = range(3)
@@ -56,6 +56,60 @@ def _exponent(u: float, steps: Floats, coefficients: Floats, kappa: Floats, nu: 
 
 
 @kernel
+def _frequency_count(
+    steps: Floats,
+    coefficients: Floats,
+    kappa: Floats,
+    nu: Floats,
+    variance: float,
+    spacing: float,
+    tolerance: float,
+) -> int:
+    """How many frequencies it takes until the rest of the integral is within the tolerance."""
+    u = 3 / sqrt(variance)
+    while u < _MOST_FREQUENCIES * spacing:
+        size = exp(_exponent(u, steps, coefficients, kappa, nu).real) + exp(-u * u * variance / 2)
+        if not size > tolerance * u * u * variance:
+            break
+        u *= 1.4
+    return int(u / spacing) + 1
+
+
+@kernel
+def _exponents(
+    frequencies: Floats,
+    steps: Floats,
+    coefficients: Floats,
+    kappa: Floats,
+    nu: Floats,
+    unit: float,
+    nodes: int,
+) -> Complexes:
+    """`_exponent` at many frequencies, from a Chebyshev series through a few.
+
+    exponent / (u^2 + 1/4) is smooth in asinh(u / unit), however fast the integrand oscillates.
+    """
+    reach = asinh(frequencies[-1] / unit)
+    series = np.zeros(nodes, np.complex128)
+    for i in range(nodes):
+        x = cos(pi * (i + 0.5) / nodes)
+        u = unit * sinh(reach * (1 + x) / 2)
+        value, term, before = _exponent(u, steps, coefficients, kappa, nu) / (u * u + 0.25), 1.0, x
+        for k in range(nodes):
+            series[k] += (2 if k else 1) / nodes * term * value
+            term, before = 2 * x * term - before, term
+    exponents = np.empty(len(frequencies), np.complex128)
+    for m, u in enumerate(frequencies):
+        x, total, term = 2 * asinh(u / unit) / reach - 1, 0j, 1.0
+        before = x
+        for k in range(nodes):
+            total += term * series[k]
+            term, before = 2 * x * term - before, term
+        exponents[m] = total * (u * u + 0.25)
+    return exponents
+
+
+@kernel
 def smile_corrections(
     steps: Floats,
     coefficients: Floats,
@@ -66,6 +120,7 @@ def smile_corrections(
     spacing: Floats,
     counts: Ints,
     tolerance: float,
+    nodes: int,
 ) -> Floats:
     """What stochastic variance adds to each Black price, for a unit forward.
 
@@ -78,18 +133,19 @@ def smile_corrections(
         for i in range(steps.shape[1]):
             for k in range(len(nu)):
                 variance += steps[s, i] * coefficients[s, i, k, SQUARE]
-        is_adaptive = counts[s] == 0
-        for m in range(_MOST_FREQUENCIES if is_adaptive else counts[s]):
-            u = (m + 0.5) * spacing[s]
-            heston = cmath.exp(_exponent(u, steps[s], coefficients[s], kappa, nu))
+        if counts[s] == 0:
+            counts[s] = _frequency_count(
+                steps[s], coefficients[s], kappa, nu, variance, spacing[s], tolerance
+            )
+        frequencies = (np.arange(counts[s]) + 0.5) * spacing[s]
+        terms = _exponents(frequencies, steps[s], coefficients[s], kappa, nu, 0.5 / sqrt(variance), nodes)
+        for m, u in enumerate(frequencies):
             black = exp(-(u * u + 0.25) * variance / 2)
-            term = (black - heston) * spacing[s] / (pi * (u * u + 0.25))
-            for j in range(first[s], first[s + 1]):
-                if moneyness[j] > 0:
-                    angle = u * log(moneyness[j])
-                    corrections[j] += sqrt(moneyness[j]) * (term.real * cos(angle) + term.imag * sin(angle))
-            if is_adaptive:
-                counts[s] = m + 1
-                if abs(heston) + black < tolerance * u * u * variance:
-                    break
+            terms[m] = (black - cmath.exp(terms[m])) * (spacing[s] / (pi * (u * u + 0.25)))
+        for j in range(first[s], first[s + 1]):
+            if moneyness[j] > 0:
+                half_turn, total = cmath.exp(-0.5j * spacing[s] * log(moneyness[j])), 0j
+                for m in range(len(terms) - 1, -1, -1):
+                    total = total * (half_turn * half_turn) + terms[m]
+                corrections[j] = sqrt(moneyness[j]) * (total * half_turn).real
     return corrections

@@ -29,10 +29,12 @@ class Resolution(NamedTuple):
     steps: int
     width: float  # deviations of the rate that the frequency grid resolves, beyond the furthest strike
     tolerance: float
+    nodes: int  # frequencies at which the Riccati equations are solved
 
 
-FINE, ROUGH = Resolution(24, 40.0, 1e-9), Resolution(7, 12.0, 1e-4)
-MEDIUM = Resolution(24, 16.0, 1e-5)
+FINE = Resolution(32, 60.0, 1e-10, 32)
+MEDIUM = Resolution(14, 18.0, 1e-5, 12)
+ROUGH = Resolution(7, 12.0, 1e-4, 8)
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _FURTHEST = 15.0
@@ -45,6 +47,13 @@ _BUMP = 1e-6
 class _Grid(NamedTuple):
     spacing: Floats
     counts: Ints
+
+
+class _Smiles(NamedTuple):
+    vols: Floats
+    added: Floats
+    is_resolved: Flags
+    grid: _Grid
 
 
 class _HestonPricer(Pricer):
@@ -91,10 +100,8 @@ class _HestonPricer(Pricer):
         square, mean, drift = (_WEIGHTS / 2 @ each.reshape(*times.shape, n) for each in (rate**2, rate, bond))
         return steps, np.stack([square, rhov * nu * mean, kappa + rhov * nu * drift], axis=-1)
 
-    def _smiles(
-        self, theta: Floats, resolution: Resolution, grid: _Grid | None = None
-    ) -> tuple[Floats, Flags, _Grid]:
-        """What stochastic variance adds to each vol, whether that is resolved, and the frequencies used."""
+    def _smiles(self, theta: Floats, resolution: Resolution, grid: _Grid | None = None) -> _Smiles:
+        """The frozen model's vols, and what stochastic variance adds to them."""
         book, parts = self.book, self.book.optionlets
         steps, coefficients = self._coefficients(theta, resolution.steps)
         deviations = np.sqrt(np.einsum("rs,rsk->r", steps, coefficients[..., SQUARE]) + 1e-30)
@@ -110,39 +117,41 @@ class _HestonPricer(Pricer):
         extra = np.empty(len(order))
         moneyness = (strikes / forwards)[order]
         extra[order] = smile_corrections(
-            steps, coefficients, kappa, nu, first, moneyness, *grid, resolution.tolerance
+            steps, coefficients, kappa, nu, first, moneyness, *grid, resolution.tolerance, resolution.nodes
         )
         black = black_values(forwards, strikes, deviation)[0]
         heston = book.total(
             np.maximum(black + np.where(distance < _FURTHEST, forwards * extra, 0), 0.01 * black)
         )
         is_resolved = heston > _LEAST_VALUE * book.total(forwards * deviation)
-        return book.normal_vols(heston) - book.normal_vols(book.total(black)), is_resolved, grid
+        vols = book.normal_vols(heston)
+        return _Smiles(vols, vols - book.normal_vols(book.total(black)), is_resolved, grid)
 
-    def _differenced(self, theta: Floats, resolution: Resolution) -> tuple[Floats, Floats]:
-        smile, _, grid = self._smiles(theta, resolution)
+    def _differenced(self, theta: Floats, resolution: Resolution) -> tuple[_Smiles, Floats, Floats]:
+        """The smiles, and the Jacobians of their `vols` and `added`, on one grid of frequencies."""
+        base = self._smiles(theta, resolution)
         bumps = _BUMP * np.maximum(np.abs(theta), 0.01) * np.where(theta > 0.9, -1, 1)
-        moved = [self._smiles(theta + bump, resolution, grid)[0] for bump in np.diag(bumps)]
-        return smile, (np.array(moved) - smile).T / bumps
-
-    def _gaussian(self, theta: Floats) -> tuple[Floats, Floats]:
-        vols, jacobian = self.gaussian.vols_and_jacobian(theta[: -3 * self.factors])
-        return vols, np.pad(jacobian, ((0, 0), (0, 3 * self.factors)))
+        moved = np.array([self._smiles(theta + bump, resolution, base.grid)[:2] for bump in np.diag(bumps)])
+        return base, (moved[:, 0] - base.vols).T / bumps, (moved[:, 1] - base.added).T / bumps
 
     def vols(self, theta: Floats) -> Floats:
-        return self.gaussian.vols(theta[: -3 * self.factors]) + self._smiles(theta, FINE)[0]
+        return self.gaussian.vols(theta[: -3 * self.factors]) + self._smiles(theta, FINE).added
 
     def resolved_vols(self, theta: Floats) -> Floats:
-        smile, is_resolved, _ = self._smiles(theta, FINE)
-        return np.where(is_resolved, self.gaussian.vols(theta[: -3 * self.factors]) + smile, np.nan)
+        smiles = self._smiles(theta, FINE)
+        return np.where(
+            smiles.is_resolved, self.gaussian.vols(theta[: -3 * self.factors]) + smiles.added, np.nan
+        )
 
     def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
-        vols, jacobian = self._gaussian(theta)
-        return vols + self._smiles(theta, FINE)[0], jacobian + self._differenced(theta, MEDIUM)[1]
+        vols, gaussian = self.gaussian.vols_and_jacobian(theta[: -3 * self.factors])
+        jacobian = self._differenced(theta, MEDIUM)[2]
+        jacobian[:, : -3 * self.factors] += gaussian
+        return vols + self._smiles(theta, FINE).added, jacobian
 
     def rough(self, thetas: Floats) -> tuple[Floats, Floats]:
-        parts = [(self._gaussian(theta), self._differenced(theta, ROUGH)) for theta in thetas]
-        return np.array([g[0] + s[0] for g, s in parts]), np.array([g[1] + s[1] for g, s in parts])
+        parts = [self._differenced(theta, ROUGH) for theta in thetas]
+        return np.array([part[0].vols for part in parts]), np.array([part[1] for part in parts])
 
 
 class HestonSwaptionPricer(_HestonPricer):

@@ -1,0 +1,140 @@
+"""The state variables along seeded risk-neutral paths.
+
+Besides X and Y the state holds I, the integral of sum_i X_i, so that the bank account is
+exp(I) / P_0(t). Over a step in which the variances v_k are constant, (X, I) is Gaussian:
+
+    Y' = decay Y decay + Q_XX
+    X' = decay (X + Y B) + Q_XI + noise_X
+    I' = I + B.X + B.Y.B/2 + Q_II/2 + noise_I
+
+where Q = sum_k v_k Q_k is the covariance of the noise. In the Gaussian models v = 1, so a step of any
+length is exact. In the Heston model v takes short steps of Andersen's quadratic-exponential scheme,
+which keeps it non-negative and matches its mean and variance.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from model.arrays import Floats
+from model.dynamics.parameters import Parameters
+
+HESTON_STEPS_A_YEAR = 48
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_QUADRATIC_LIMIT = 1.5
+
+
+class PathState(NamedTuple):
+    """`x` is [factor, path]. `y` is [i, j, path], where the last axis has length 1 if Y is not random."""
+
+    x: Floats
+    y: Floats
+    integral: Floats
+    variances: Floats
+
+
+class _Step(NamedTuple):
+    """The noise in (X, I) of Brownian motion k is `means[k]` dW_k, plus an independent part `roots[k]` z."""
+
+    length: float
+    decay: Floats
+    loadings: Floats
+    covariances: Floats
+    means: Floats
+    roots: Floats
+
+
+def _root(covariances: Floats) -> Floats:
+    sizes, directions = np.linalg.eigh(covariances)
+    return np.asarray(directions * np.sqrt(np.maximum(sizes, 0))[..., None, :])
+
+
+def _step(parameters: Parameters, start: float, end: float) -> _Step:
+    speeds, length = parameters.of("lambda"), end - start
+    panels = 1 + int(length * (speeds.max() + parameters.values["beta2"]))
+    left = (length / panels * (np.arange(panels)[:, None] + (1 + _NODES) / 2)).ravel()
+    weights = np.tile(_WEIGHTS, panels) / (2 * panels)
+    loads = parameters.eps(end - left)[:, None, None] * parameters.diffusion
+    on_x = np.exp(-speeds * left[:, None])[:, :, None] * loads
+    on_integral = (parameters.bond_loadings(left)[:, :, None] * loads).sum(axis=1, keepdims=True)
+    kernels = np.concatenate([on_x, on_integral], axis=1)
+    means = np.einsum("u,uik->ki", weights, kernels)
+    covariances = length * np.einsum("u,uik,ujk->kij", weights, kernels, kernels)
+    if parameters.is_heston:
+        roots = _root(covariances - length * means[:, :, None] * means[:, None, :])
+    else:
+        roots = _root(covariances.sum(axis=0))
+    return _Step(
+        length,
+        np.exp(-speeds * length),
+        parameters.bond_loadings(np.array(length)),
+        covariances,
+        means,
+        roots,
+    )
+
+
+def _variance_step(
+    v: Floats, kappa: Floats, nu: Floats, length: float, normals: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The next variances, their means given these, and their surprises scaled to a variance of 1."""
+    decay = np.exp(-kappa * length)
+    spent = np.where(kappa > 0, -np.expm1(-kappa * length) / np.where(kappa > 0, kappa, 1), length)
+    mean = np.maximum(1 + (v - 1) * decay, 1e-300)
+    psi = np.clip(nu**2 * spent * (v * decay + (1 - decay) / 2) / mean / mean, 1e-14, 1e14)
+    room = np.maximum(2 / psi - 1, 0)
+    b2 = room + np.sqrt(2 / psi * room)
+    change = (normals * (2 * np.sqrt(b2) + normals) - 1) / (1 + b2)
+    if (wild := psi > _QUADRATIC_LIMIT).any():
+        alive = 2 / (psi[wild] + 1)
+        change[wild] = np.maximum(np.log(alive) - log_ndtr(-normals[wild]), 0) / alive - 1
+    return mean * np.maximum(1 + change, 0), mean, change / np.sqrt(psi)
+
+
+class PathGenerator:
+    """Paths at increasing `times`, in years. The steps are worked out once for any number of batches."""
+
+    def __init__(
+        self, parameters: Parameters, times: Sequence[float], steps_a_year: int = HESTON_STEPS_A_YEAR
+    ):
+        self._parameters = parameters
+        self._variance = [parameters.of(name)[:, None] for name in ("kappa", "nu", "rhov")]
+        self._steps = []
+        for start, end in pairwise([0.0, *times]):
+            count = int(np.ceil((end - start) * steps_a_year)) if parameters.is_heston else int(end > start)
+            edges = np.linspace(start, end, count + 1).tolist()
+            self._steps.append([_step(parameters, *span) for span in pairwise(edges)])
+
+    def states(self, paths: int, rng: np.random.Generator) -> Iterator[PathState]:
+        """The state of a batch of paths at each time."""
+        n, width = self._parameters.factors, paths if self._parameters.is_heston else 1
+        state = PathState(np.zeros((n, paths)), np.zeros((n, n, width)), np.zeros(paths), np.ones((n, width)))
+        for steps in self._steps:
+            for step in steps:
+                state = self._advanced(state, step, rng)
+            yield state
+
+    def _advanced(self, state: PathState, step: _Step, rng: np.random.Generator) -> PathState:
+        x, y, integral, v = state
+        n, paths = x.shape
+        following = average = v
+        if self._parameters.is_heston:
+            (kappa, nu, rhov), normals = self._variance, rng.standard_normal((n, n + 3, paths))
+            following, expected, surprise = _variance_step(v, kappa, nu, step.length, normals[:, 0])
+            average = (v + following) / 2
+            along, across = rhov * np.sqrt((v + expected) / 2) * surprise, np.sqrt((1 - rhov**2) * average)
+            noise = step.means.T @ (along + across * normals[:, 1]) * np.sqrt(step.length)
+            noise += (np.sqrt(average)[:, None] * (step.roots @ normals[:, 2:])).sum(axis=0)
+        else:
+            noise = step.roots @ rng.standard_normal((n + 1, paths))
+        q = np.tensordot(step.covariances, average, axes=(0, 0))
+        pulled = np.tensordot(step.loadings, y, axes=(0, 0))
+        return PathState(
+            step.decay[:, None] * (x + pulled) + q[:n, n] + noise[:n],
+            np.outer(step.decay, step.decay)[:, :, None] * y + q[:n, :n],
+            integral + step.loadings @ (x + pulled / 2) + q[n, n] / 2 + noise[n],
+            following,
+        )

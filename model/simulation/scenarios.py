@@ -1,0 +1,107 @@
+"""Scenarios of all the curves, in batches of bounded size."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import count, pairwise, takewhile
+
+import numpy as np
+
+from model import dates
+from model.arrays import Floats
+from model.calibrated import CalibratedModel
+from model.curves.curve import CurveSet
+from model.dynamics.state import MarketState
+from model.errors import InputError
+from model.periods import Period, period_or_date
+from model.simulation.paths import PathGenerator
+
+BATCH_PATHS = 2500
+"""Paths are drawn in batches of this many, so a path depends on the seed and its number, not on the total."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A batch of paths on one date. The mean of payoff / numeraire is a price."""
+
+    first_path: int
+    state: MarketState
+    numeraire: Floats
+
+
+def simulate(model: CalibratedModel, days: Sequence[date], paths: int, seed: int = 0) -> Iterator[Scenario]:
+    """Each batch of risk-neutral paths on each date in turn. The numeraire is the bank account."""
+    curves = model.curves
+    if paths < 1 or seed < 0:
+        raise InputError(
+            f"Cannot simulate {paths} paths with the seed {seed}. Give a path or more, and a seed >= 0."
+        )
+    if not days or days[0] < curves.today or any(later <= earlier for earlier, later in pairwise(days)):
+        raise InputError(f"Simulation dates must increase, and start on or after {curves.today}.")
+    return _batches(model, days, paths, seed)
+
+
+def _batches(model: CalibratedModel, days: Sequence[date], paths: int, seed: int) -> Iterator[Scenario]:
+    ordinals = np.array([day.toordinal() for day in days])
+    generator = PathGenerator(model.parameters, model.curves.years(ordinals).tolist())
+    discounts = model.curves.discount_factors(ordinals)
+    for first in range(0, paths, BATCH_PATHS):
+        kept = slice(min(paths - first, BATCH_PATHS))
+        states = generator.states(BATCH_PATHS, np.random.default_rng([seed, first]))
+        for day, discount, (x, y, integral, _) in zip(days, discounts, states, strict=True):
+            state = model.state(day, x.T[kept], np.moveaxis(y, -1, 0)[kept])
+            yield Scenario(first, state, np.exp(integral[kept]) / discount)
+
+
+@dataclass(frozen=True)
+class ScenarioColumns:
+    """Which rates to take from each scenario. Tenors count from the scenario's date."""
+
+    indices: tuple[str, ...]
+    bond_tenors: tuple[str, ...] = ("1Y", "2Y", "5Y", "10Y")
+    swap_tenors: tuple[str, ...] = ("2Y", "5Y", "10Y")
+
+    def of(self, scenario: Scenario) -> dict[str, Floats]:
+        state = scenario.state
+        columns = {"numeraire": scenario.numeraire}
+        for tenor in self.bond_tenors:
+            maturity = date_after(state.curves, state.day, tenor)
+            columns[f"discount_factor_{tenor}"] = state.discount_factors([maturity])[:, 0]
+        for index in self.indices:
+            columns[f"forward_{index}"] = state.forward_rate(index)
+            columns |= {f"swap_{index}_{tenor}": state.swap_rate(index, tenor) for tenor in self.swap_tenors}
+        return columns
+
+    def check_reach(self, curves: CurveSet, last: date) -> None:
+        """Refuse rates that run past the quoted curves."""
+        longest = max(
+            ("1Y", *self.bond_tenors, *self.swap_tenors), key=lambda tenor: Period.parse(tenor).years
+        )
+        end = date_after(curves, last, longest)
+        for index in (curves.discount_index, *self.indices):
+            if name := curves.short_curve(index, end.toordinal()):
+                raise InputError(
+                    f"The {longest} rates of {last} run to {end}, and the {name} curve stops on "
+                    f"{date.fromordinal(curves.last_day(name))}. Use earlier dates or shorter tenors, or "
+                    "pass --extrapolate for flat forwards."
+                )
+
+
+def date_after(curves: CurveSet, day: date, term: str) -> date:
+    """The business day that a period after `day` gives, or the date that `term` spells."""
+    if isinstance(length := period_or_date(term), date):
+        return length
+    return dates.add_period(
+        curves.conventions.currency(curves.currency).calendar, day, length, end_of_month=False
+    )
+
+
+def date_grid(curves: CurveSet, step: str, horizon: str) -> list[date]:
+    """Every `step` up to the horizon."""
+    every, last = Period.parse(step), date_after(curves, curves.today, horizon)
+    if every.years == 0:
+        raise InputError(f"The step {step} has no length. Give one like 1M.")
+    terms = (Period(n * every.months, n * every.days) for n in count(1))
+    calendar = curves.conventions.currency(curves.currency).calendar
+    days = (dates.add_period(calendar, curves.today, term, end_of_month=False) for term in terms)
+    return sorted(set(takewhile(lambda day: day <= last, days)))
