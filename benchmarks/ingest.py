@@ -2,7 +2,7 @@
 
     python benchmarks/ingest.py
 
-Each case is a fresh process that imports the readers, reads one file and builds every day's quotes.
+Each case is a fresh process that imports the readers, reads one file and stores each day's snapshot.
 Values are random to nine digits, so that hardly any two cells are the same: the hard case.
 """
 
@@ -49,11 +49,16 @@ def write(folder: Path, kind: str, count: int) -> Path:
 
 def measure(path: str) -> None:
     started = time.perf_counter()
+    from storage.lake import Lake
     from storage.readers import read_quotes
 
     table = read_quotes([path])
     read = time.perf_counter() - started
-    rows = sum(len(table.day(*day).quotes) for day in table.days())
+    lake, rows = Lake(f"{path}.lake"), 0
+    for day in table.days():
+        quotes = table.day(*day)
+        lake.write(quotes)
+        rows += len(quotes.quotes)
     usage = resource.getrusage(resource.RUSAGE_SELF)
     megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     print(json.dumps([rows, read, time.perf_counter() - started, usage.ru_utime + usage.ru_stime, megabytes]))
@@ -62,7 +67,7 @@ def measure(path: str) -> None:
 def main() -> int:
     cases = [("csv", size) for size in SIZES] + [("parquet", SIZES[-1]), ("ore", 50_000), ("ore", SIZES[-1])]
     is_met, seconds_a_row = True, []
-    print("format        rows  read s  with days s  CPU s  peak MB")
+    print("format        rows  read s  with lake s  CPU s  peak MB")
     with tempfile.TemporaryDirectory() as folder:
         for kind, size in cases:
             command = [sys.executable, __file__, str(write(Path(folder), kind, size))]

@@ -58,7 +58,7 @@ class Columns:
     """`open` holds the title of each column that has no role yet, and `layout` the roles so far."""
 
     def __init__(self, block: Block, options: Options, indices: labels.IndexNames) -> None:
-        self.block, self.options, self._indices = block, options, indices
+        self.block, self.options, self.indices = block, options, indices
         self.layout = Layout()
         titles = block.titles
         given = [name.strip() for name in options["columns"].split(",")] if "columns" in options else []
@@ -96,8 +96,9 @@ class Columns:
         del self.open[column]
 
     def take_named_labels(self) -> None:
+        has_values = any(heading.is_value for heading in self.headings.values())
         for column, heading in self.headings.items():
-            if heading.role == "quote" and self.content(column) == Kind.NUMBER:
+            if heading.role == "quote" and not has_values and self.content(column) == Kind.NUMBER:
                 self.headings[column] = Heading("value")
         for column, heading in sorted(self.headings.items(), key=lambda item: item[1].is_fallback):
             if not heading.role or heading.is_value:
@@ -110,7 +111,7 @@ class Columns:
 
     def take_hint(self, title: str) -> None:
         """A corner cell often names the index or the instrument."""
-        if "index" not in self.layout.labels and self._indices.find(title):
+        if "index" not in self.layout.labels and self.indices.find(title):
             self.layout.cells["index"] = title
         elif "instrument" not in self.layout.labels and labels.squeezed(title) in labels.INSTRUMENTS:
             self.layout.cells["instrument"] = title

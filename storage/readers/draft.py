@@ -16,9 +16,10 @@ from storage.readers.batch import ROW, UNIT_CODES, Batch, group_by_day, line_lis
 from storage.readers.contracts import Contract, ContractReader, not_given
 from storage.readers.dates import DateReader
 from storage.readers.grid import Codes, Grid, Mask, distinct
-from storage.readers.numbers import PLACEHOLDERS, NumberReader, exact_sum, in_decimals, plain_in_decimals
+from storage.readers.numbers import PLACEHOLDERS, NumberReader, exact_sum, in_decimals
 from storage.readers.source import SETTABLE_COLUMNS, Options
 
+_NUMBER_COLUMNS = ("value", "bid", "ask", "shift")
 _UNITLESS = ("price", "discount_factor")
 _OTHER_CURRENCIES = re.compile(
     "AUD|BRL|CAD|CHF|CLP|CNH|CNY|COP|CZK|DKK|HKD|HUF|IDR|ILS|INR|JPY|KRW|MXN|MYR|NOK|NZD|PLN|RON|RUB|SAR|SEK|"
@@ -53,8 +54,8 @@ class _DraftReader:
         self.overruled: dict[str, str] = {}
         self.problem_of = np.zeros(len(draft.lines), np.int32)
         self.dates = DateReader(self._texts("date", "start", "tenor"), options.get("date_order"))
-        numbers = self._texts("value", "bid", "ask", "shift")
-        self.numbers = NumberReader(numbers, options.get("decimal"), draft.grid.delimiter)
+        numbers = np.concatenate([cells for name, cells in self.columns.items() if name in _NUMBER_COLUMNS])
+        self.numbers = NumberReader(self.words, numbers, options.get("decimal"), draft.grid.delimiter)
         self.contracts = ContractReader(conventions, options, self.dates, draft.has_expiries)
 
     def read(self) -> Batch:
@@ -93,7 +94,9 @@ class _DraftReader:
                 "crossed_quotes", f"the bid is above the ask ({where}); the mid is used.", "warning", day
             )
         for unit, text in self.overruled.items():
-            batch.remark("unit_in_cell", f"cells like {text!r} are read in their own unit, not in {unit}.")
+            message = f"cells like {text!r} are read in their own unit, not in {unit}."
+            # Small rates are often typed in basis points; a percent sign among them may be a slip.
+            batch.remark("unit_in_cell", message, "warning" if unit == "bp" else "info")
         for code, message in self.draft.remarks:
             batch.remark(code, message)
         batch.rows = rows[~is_missing & ~is_faulty]
@@ -187,16 +190,10 @@ class _DraftReader:
 
     def _read_values(self, rows: np.ndarray, quotes: Codes) -> tuple[Mask, Mask]:
         """Fill in values and units, and say which quotes are missing and which have a bid above the ask."""
-
-        def side(name: str) -> tuple[Floats, Floats]:
-            cells = self.columns.get(name, np.zeros_like(quotes))
-            values, units = self._each(self._value, cells, self.columns["unit"], quotes, failed=(np.inf, 0)).T
-            return values, units
-
-        rows["value"], rows["unit"] = side("value")
+        rows["value"], rows["unit"] = self._read_side("value", quotes)
         is_crossed = np.zeros(len(rows), bool)
         if "bid" in self.columns:
-            (bids, units), (asks, _) = side("bid"), side("ask")
+            (bids, units), (asks, _) = self._read_side("bid", quotes), self._read_side("ask", quotes)
             is_open = np.isnan(rows["value"])
             is_mid = is_open & np.isfinite(bids) & np.isfinite(asks)
             pairs = zip(bids[is_mid].tolist(), asks[is_mid].tolist(), strict=True)
@@ -206,9 +203,21 @@ class _DraftReader:
             is_crossed = is_mid & (bids > asks)
         return np.isnan(rows["value"]), is_crossed
 
+    def _read_side(self, name: str, quotes: Codes) -> tuple[Floats, Floats]:
+        """A column's values and their units. A missing value is NaN, and one that cannot be read infinite."""
+        cells, units = self.columns.get(name, np.zeros_like(quotes)), self.columns["unit"]
+        plain = np.full((len(cells), 2), np.nan)
+        codes = np.flatnonzero(np.bincount(units)).tolist()
+        named = {code: labels.UNIT_NAMES.get(labels.squeezed(self.words[code])) for code in codes}
+        for number, unit in enumerate(UNIT_CODES):
+            rows = np.isin(units, [code for code in codes if named[code] == unit]) & (quotes == 0)
+            plain[rows, 0], plain[rows, 1] = self.numbers.read_plain(cells[rows], unit), number
+        is_plain = ~np.isnan(plain[:, 0])
+        others = self._each(self._value, np.where(is_plain, 0, cells), units, quotes, failed=(np.inf, 0))
+        values, value_units = np.where(is_plain[:, None], plain, others).T
+        return values, value_units
+
     def _value(self, text: str, unit: str, unitless: str) -> tuple[float, int]:
-        if not unitless and (value := plain_in_decimals(text, unit)) is not None:
-            return value, UNIT_CODES.index(unit)
         if (read := self.numbers.read(text)) is None:
             return np.nan, 0
         number, own = read

@@ -63,6 +63,15 @@ def distinct(*columns: Codes) -> tuple[Codes, Codes]:
     return first, inverse
 
 
+def padded(file: str, cells: Codes, lengths: Codes) -> Codes:
+    """The cells of rows of these lengths, as a rectangle."""
+    width = int(lengths.max(initial=0))
+    limits.check_extent(file, len(lengths), width)
+    codes = np.zeros((len(lengths), width), np.int32)
+    codes[np.arange(width) < lengths[:, None]] = cells
+    return codes
+
+
 class Vocabulary(dict[str, int]):
     """Numbers each cleaned text on first sight. The empty cell is 0."""
 
@@ -114,8 +123,7 @@ class Grid:
             cells.extend(map(code, row))
             lengths.append(len(row))
             lines.append(line)
-        codes = np.zeros((len(lines), width), np.int32)
-        codes[np.arange(width) < np.asarray(lengths)[:, None]] = cells
+        codes = padded(file, np.asarray(cells), np.asarray(lengths))
         return Grid(
             file, vocabulary, codes, np.asarray(lines), dialect, sheet, delimiter
         ).without_blank_rows()

@@ -1,6 +1,7 @@
 """Finds the header rows of a sheet, from the kinds of their cells and of the cells beneath."""
 
 from collections.abc import Collection, Iterator
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from storage.readers.grid import Codes, Grid, Mask
 from storage.readers.headings import Kind, is_comment, kind_of, read_heading
 from storage.readers.labels import squeezed
+from storage.readers.numbers import are_plain
 
 FIGURES = (Kind.NUMBER, Kind.AMOUNT)
 TERMS = (Kind.PERIOD, Kind.DATE)
@@ -36,7 +38,8 @@ class Survey:
 
     def __init__(self, grid: Grid, tickers: Collection[str]) -> None:
         self.grid = grid
-        of_word = np.array([kind_of(word) for word in grid.words], np.int8)
+        of_word, is_other = np.full(len(grid.words), Kind.NUMBER, np.int8), ~are_plain(grid.words)
+        of_word[is_other] = [kind_of(word) for word in compress(grid.words, is_other)]
         names = {squeezed(grid.words[code]) for code in np.flatnonzero(of_word == Kind.LABEL_HEADING)}
         if tickers and "ticker" not in names:
             of_word[of_word == Kind.VALUE_HEADING] = Kind.TEXT
@@ -116,7 +119,8 @@ class Survey:
         has_data = is_figure.any() or is_period.any() or Kind.DATE in kinds[1:]
         if ((kinds == Kind.VALUE_HEADING) & is_over_values).any() and not has_data:
             return True
-        if (is_period & is_over_values).sum() >= (1 if names_terms or "strike" in roles else 2):
+        names_rows = names_terms or "strike" in roles
+        if (is_period & is_over_values).sum() + names_rows > 1 or (names_rows and is_period.sum() > 1):
             return not is_figure[1:].any() and Kind.DATE not in kinds[1 : int(is_period.argmax())]
         return self._heads_strikes(row, span, names_terms)
 

@@ -1,6 +1,7 @@
 """Which shape a block has. Every shape comes down to columns of labels and columns of values."""
 
 import difflib
+import re
 
 from model.alerts import listed
 from storage.readers import labels, matrices
@@ -11,6 +12,8 @@ from storage.readers.headings import Kind, kind_of
 from storage.readers.source import SETTABLE_COLUMNS, Options
 from storage.readers.tickers import TickerMap
 
+_QUOTE_TABLE = "quote table"
+_OFFSET = re.compile(r"[+-]\d+ ?bps?", re.I)
 _OWN_COLUMNS = ("source", "line")
 
 
@@ -30,7 +33,7 @@ def find_layout(block: Block, options: Options, indices: labels.IndexNames, tick
         matrices.by_number(columns, numbers)
     else:
         _list(columns)
-    _leave_the_rest(columns, suspects_typos=not tickers)
+    _leave_the_rest(columns, is_history=bool(tickers))
     return columns.layout
 
 
@@ -66,7 +69,7 @@ def _list(columns: Columns) -> None:
         del columns.open[column]
     layout.series = [Series(sides, cells)]
     if {"instrument", "quote"} <= layout.labels.keys():
-        layout.shape = "quote table"
+        layout.shape = _QUOTE_TABLE
     elif "ticker" in layout.labels and not layout.terms and "tickers" in columns.options:
         layout.shape = "list of tickers"
     else:
@@ -96,25 +99,43 @@ def _history(columns: Columns, tickers: TickerMap) -> None:
         )
 
 
-def _leave_the_rest(columns: Columns, suspects_typos: bool) -> None:
-    """Other columns are ignored and listed, unless one looks like a misspelt column that matters."""
-    layout = columns.layout
-    absent = [name for name in SETTABLE_COLUMNS if name not in layout.labels and name not in columns.options]
+def _leave_the_rest(columns: Columns, is_history: bool) -> None:
+    """Other columns are ignored and listed, unless one looks like a column that matters."""
+    layout, letters = columns.layout, columns.block.grid.letters
+    given = {*layout.labels, *layout.cells, *layout.series[0].cells, *columns.options}
+    absent = [name for name in SETTABLE_COLUMNS if name not in given]
     ignored = []
     for column, title in columns.open.items():
-        word, texts = labels.squeezed(title), {text.upper() for text in columns.texts(column)}
-        near = difflib.get_close_matches(word, absent, 1, 0.8) + [
-            name for name in ("strike", "shift") if name in absent and name in word
-        ]
-        if texts and texts <= {"Y", "M"} and not title and layout.period_unit is None:
+        name, texts = repr(title[:40]) if title else letters(column), columns.texts(column)
+        if (
+            texts
+            and {text.upper() for text in texts} <= {"Y", "M"}
+            and not title
+            and layout.period_unit is None
+        ):
             layout.period_unit = column
-        elif suspects_typos and near:
+        elif not is_history and (roles := [role for role in absent if _may_be(columns, column, role)]):
             raise columns.error(
-                f"the column {title!r} is not known. If it is the {near[0]}, rename it; else {NAME_THEM}."
+                f"the column {name} is not known. If it is the {roles[0]}, say so; {NAME_THEM}."
             )
-        elif (texts or title) and word not in _OWN_COLUMNS:
-            ignored.append(repr(title[:40]) if title else columns.block.grid.letters(column))
+        elif (texts or title) and title not in _OWN_COLUMNS:
+            ignored.append(name)
     if ignored:
         layout.remarks.append(
             ("ignored_columns", f"ignored the column{'s' * (len(ignored) > 1)} {listed(ignored)}.")
         )
+
+
+def _may_be(columns: Columns, column: int, role: str) -> bool:
+    """Without its start, strike, index or shift, a quote still reads well, as another quote."""
+    word, texts = labels.squeezed(columns.open[column]), columns.texts(column)
+    if difflib.get_close_matches(word, [role], 1, 0.8) or (role in ("strike", "shift") and role in word):
+        return True
+    if role == "start":
+        is_sparse = len(texts) < len(columns.texts(columns.layout.value_columns[0]))
+        is_dated = columns.content(column) == Kind.DATE and columns.layout.shape == _QUOTE_TABLE
+        return columns.content(column) == Kind.PERIOD or (is_dated and is_sparse)
+    if role == "strike":
+        is_change = word.startswith(("ch", "net", "diff", "delta", "move"))
+        return not is_change and any(kind_of(t) == Kind.STRIKE or _OFFSET.fullmatch(t) for t in texts)
+    return role == "index" and any(map(columns.indices.find, texts))

@@ -5,6 +5,7 @@ from model.errors import InputError
 MAX_FILE_BYTES = 256 * 2**20
 MAX_UNPACKED_BYTES = 512 * 2**20
 MAX_ROWS = 3_000_000
+MAX_COLUMNS = 16_384
 MAX_CELLS = 40_000_000
 
 
@@ -26,4 +27,5 @@ def check_unpacked_size(name: str, size: int) -> None:
 
 def check_extent(name: str, rows: int, columns: int = 1) -> None:
     _check(name, rows, MAX_ROWS, "rows")
+    _check(name, columns, MAX_COLUMNS, "columns")
     _check(name, rows * columns, MAX_CELLS, "cells (rows times columns)")

@@ -1,6 +1,7 @@
 """Blocks with a column for each period or strike."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 
 from model.alerts import listed
@@ -97,9 +98,9 @@ def _set_aside(columns: Columns, titles: Titles) -> None:
 
 def _take_series(columns: Columns, role: str, titles: Titles, meanings: list[str]) -> None:
     layout, grid = columns.layout, columns.block.grid
-    layout.is_matrix = True
+    layout.is_matrix, counts = True, Counter(meanings)
     for (column, title), meaning in zip(titles.items(), meanings, strict=True):
-        if meanings.count(meaning) > 1:
+        if counts[meaning] > 1:
             raise columns.error(
                 f"more than one column is headed {title!r}. Correct the headings, or choose one matrix with "
                 "--set range=CELLS."

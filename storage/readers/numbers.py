@@ -5,10 +5,15 @@ Units are applied in decimal arithmetic, to the 15 digits that a spreadsheet kee
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from decimal import Context, Decimal
+from itertools import compress
 
+import numpy as np
+
+from model.arrays import Floats
 from model.errors import InputError
+from storage.readers.grid import Codes, Mask
 
 EXPONENTS = {"decimal": 0, "percent": 2, "bp": 4}
 """The power of ten between each unit and a decimal."""
@@ -59,11 +64,11 @@ def in_decimals(number: Decimal, unit: str) -> float:
     return float(number.scaleb(-EXPONENTS[unit], _DIGITS)) + 0.0
 
 
-def plain_in_decimals(text: str, unit: str) -> float | None:
-    """`in_decimals` of a short, plain number, several times faster. None for any other text."""
-    if len(text) <= _DIGITS.prec and unit in EXPONENTS and _PLAIN.fullmatch(text):
-        return float(f"{text}e-{EXPONENTS[unit]}") + 0.0
-    return None
+def are_plain(texts: Sequence[str]) -> Mask:
+    """Which texts are short numbers with nothing to interpret, as nearly all of a large file's are."""
+    is_short = np.fromiter(map(len, texts), int, len(texts)) <= _DIGITS.prec
+    is_plain: Mask = is_short & np.fromiter(map(bool, map(_PLAIN.fullmatch, texts)), bool, len(texts))
+    return is_plain
 
 
 def in_unit(value: float, unit: str) -> str:
@@ -79,17 +84,32 @@ def exact_sum(first: float, second: float, weight: str = "1") -> float:
 class NumberReader:
     """Reads the numbers of one file. Only `1,234` and `1.234` need the rest of the file to settle them."""
 
-    def __init__(self, texts: Iterable[str], given: str | None, delimiter: str) -> None:
+    def __init__(self, words: list[str], cells: Codes, given: str | None, delimiter: str) -> None:
         self.marks: set[str] = set()
         """The decimal marks that the file shows beyond doubt."""
         self._given = {"point": ".", "comma": ","}.get(given or "")
-        self._delimiter = delimiter
+        self._delimiter, self._words = delimiter, words
         self._has_groups = self._has_hundreds = False
+        codes = np.flatnonzero(np.bincount(cells))
+        texts = [words[code] for code in codes.tolist()]
+        is_plain = are_plain(texts)
+        self._plain = codes[is_plain]
+        if any("." in text for text in compress(texts, is_plain)):
+            self.marks.add(".")
+            texts = list(compress(texts, ~is_plain))
         for text in texts:
-            if "." in self.marks and _PLAIN.fullmatch(text):
-                continue
             if match := _NUMBER.fullmatch(text):
                 self._learn(match["digits"])
+
+    def read_plain(self, cells: Codes, unit: str) -> Floats:
+        """In bulk, the cells that are short numbers with nothing to interpret. The rest are NaN.
+
+        Parsing `325e-4` rounds once, so it gives the same float as `in_decimals`.
+        """
+        is_plain, power = np.isin(cells, self._plain, kind="table"), f"e-{EXPONENTS[unit]}"
+        values = np.full(len(cells), np.nan)
+        values[is_plain] = [float(self._words[code] + power) + 0.0 for code in cells[is_plain].tolist()]
+        return values
 
     def _learn(self, digits: str) -> None:
         if digits.isdigit():

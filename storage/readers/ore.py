@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ from storage.readers.contracts import Contract
 from storage.readers.dates import DateReader, is_date
 from storage.readers.grid import Codes, Grid, Mask
 from storage.readers.headings import is_comment
-from storage.readers.numbers import NumberReader, in_decimals, is_number, plain_in_decimals
+from storage.readers.numbers import NumberReader, in_decimals, is_number
 from storage.readers.ore_keys import FIXING_KEY, MARKET_KEY, UNKNOWN_SWAP_INDEX, Key, KeyReader, Skip
 from storage.readers.source import SETTABLE_COLUMNS, Options
 
@@ -40,6 +41,8 @@ class _Line(NamedTuple):
     number: int
     key: Key | Skip | InputError
     value: str
+    plain: float
+    """The value if it is a plain number, and NaN otherwise."""
 
 
 def find_ore_columns(grid: Grid) -> OreColumns | None:
@@ -96,8 +99,7 @@ class _OreReader:
         days, self.keys, self.values = (
             grid.codes[rows, c] for c in (columns.date, columns.key, columns.value)
         )
-        values = (grid.words[code] for code in np.unique(self.values).tolist())
-        self.numbers = NumberReader(values, options.get("decimal"), grid.delimiter)
+        self.numbers = NumberReader(grid.words, self.values, options.get("decimal"), grid.delimiter)
         codes, first, group = np.unique(days, return_index=True, return_inverse=True)
         texts = [grid.words[code] for code in codes.tolist()]
         usual = "dmy" if all("/" not in text for text in texts) else None
@@ -140,12 +142,16 @@ class _OreReader:
                 )
         return np.flatnonzero(is_data)
 
-    def _number(self, text: str, factor: int = 1, divisor: int = 1) -> float | None:
-        if factor == divisor and (value := plain_in_decimals(text, "decimal")) is not None:
-            return value
+    def _number(self, text: str) -> float | None:
+        return self._value(text, np.nan, 360)
+
+    def _value(self, text: str, plain: float, days_a_year: int) -> float | None:
+        """A line's value. A zero rate is moved to ACT/360."""
+        if days_a_year == 360 and not isnan(plain):
+            return plain
         if (read := self.numbers.read(text)) is None:
             return None
-        return in_decimals(read[0] * factor / divisor, read[1] or "decimal")
+        return in_decimals(read[0] * 360 / days_a_year, read[1] or "decimal")
 
     def read_fixings(self) -> Batch:
         batch, words, names = self.batch, self.grid.words, labels.IndexNames(self.conventions)
@@ -183,12 +189,12 @@ class _OreReader:
                 currencies.append(
                     error.currency if isinstance(error, Skip) else reader.currency_of(words[code])
                 )
-        days = []
+        days, plain = [], self.numbers.read_plain(self.values, "decimal")
         for (today, currency), members in group_by_day(self.ordinals, key_of, currencies).items():
             cells = zip(
-                *(array[members].tolist() for array in (self.lines, key_of, self.values)), strict=True
+                *(array[members].tolist() for array in (self.lines, key_of, self.values, plain)), strict=True
             )
-            lines = [_Line(number, keys[key], words[value]) for number, key, value in cells]
+            lines = [_Line(number, keys[key], words[text], value) for number, key, text, value in cells]
             days.append(np.array(self._read_day(today, currency, lines), ROW))
         rows = np.concatenate(days)
         self.batch.rows, self.batch.contracts = rows[np.argsort(rows["line"])], list(self.contracts)
@@ -200,7 +206,7 @@ class _OreReader:
         rows: list[tuple[object, ...]] = []
         skipped: Counter[str] = Counter()
         missing, zero_rates = [], []
-        for number, key, text in lines:
+        for number, key, text, plain in lines:
             try:
                 if isinstance(key, Skip):
                     skipped[key.reason] += 1
@@ -210,7 +216,7 @@ class _OreReader:
                     self._number(text)
                 elif (contract := market.complete(key.contract)) is None:
                     skipped["on an index that is not named and is not one of ours"] += 1
-                elif (value := self._number(text, 360, key.days_a_year)) is None:
+                elif (value := self._value(text, plain, key.days_a_year)) is None:
                     missing.append(number)
                 else:
                     code = self.contracts.setdefault(contract, len(self.contracts))
@@ -260,7 +266,7 @@ class _Market:
         self._conventions = conventions
         keys = [line.key for line in lines if isinstance(line.key, Key)]
         self.shifts: dict[tuple[str, ...], dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
-        for _, key, text in lines:
+        for _, key, text, _ in lines:
             if isinstance(key, Key) and key.contract.quote == "shift":
                 self.shifts[key.shift_key[:-1]][key.shift_key[-1]].add(text)
         if not keys:
@@ -272,7 +278,7 @@ class _Market:
         self._overnight = live[0] if live else None
         self._names_overnight = any(key.names_overnight for key in keys)
         has_other_swaps = any(
-            isinstance(key, Skip) and key.reason == UNKNOWN_SWAP_INDEX for _, key, _ in lines
+            isinstance(key, Skip) and key.reason == UNKNOWN_SWAP_INDEX for _, key, _, _ in lines
         )
         is_overnight = conventions.index(market.option_index).is_overnight
         self._options_are_ours = not is_overnight or (bool(live) and not has_other_swaps)

@@ -5,9 +5,11 @@ import csv
 import re
 from collections.abc import Iterator
 
+import numpy as np
+
 from model.errors import InputError
 from storage.readers import limits
-from storage.readers.grid import Grid
+from storage.readers.grid import Grid, Vocabulary, padded
 from storage.readers.ore_keys import is_ore_line
 from storage.readers.source import Options
 
@@ -21,6 +23,7 @@ _BYTE_ORDER_MARKS = (
 )
 _EURO_SIGNS = {b"\x80STR": "cp1252", b"\xa4STR": "iso8859-15", b"\xdbSTR": "mac-roman"}
 _SAMPLE_LINES = 300
+_BULK_LINES = 100_000
 _LONGEST_LINE = 2**20
 _LONGEST_ORE_LINE = 1000
 _STILL_JOINED = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
@@ -58,8 +61,26 @@ def read_text(name: str, data: bytes, options: Options) -> Grid:
     delimiter = _DELIMITERS[kind]
     if "delimiter" not in options and _is_loose_ore(sample, delimiter):
         return Grid.of_rows(name, _ore_rows(lines), f"{encoding} text")
-    rows = _rows(name, lines, delimiter)
-    return Grid.of_rows(name, rows, f"{encoding} text, {kind}-separated", delimiter=delimiter)
+    dialect = f"{encoding} text, {kind}-separated"
+    if len(lines) > _BULK_LINES and b'"' not in data:
+        return _split_in_bulk(name, lines, delimiter, dialect)
+    return Grid.of_rows(name, _rows(name, lines, delimiter), dialect, delimiter=delimiter)
+
+
+def _split_in_bulk(name: str, lines: list[str], delimiter: str, dialect: str) -> Grid:
+    """With no quotation marks to heed, Arrow can split a long file and number its cells."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    texts = pa.array(lines, pa.large_string())
+    lengths = pc.count_substring(texts, delimiter).to_numpy() + 1
+    limits.check_extent(name, len(lines), int(lengths.max()))
+    cells = pc.split_pattern(texts, delimiter).flatten().dictionary_encode()
+    vocabulary = Vocabulary()
+    lookup = np.array([*map(vocabulary.__getitem__, cells.dictionary.to_pylist())], np.int32)
+    codes = padded(name, lookup[cells.indices.to_numpy()], lengths)
+    numbers = np.arange(1, len(lines) + 1)
+    return Grid(name, vocabulary, codes, numbers, dialect, delimiter=delimiter).without_blank_rows()
 
 
 def _decode(name: str, data: bytes, given: str | None) -> tuple[str, str]:

@@ -1,5 +1,6 @@
 """Lays a block out as a draft: one entry for each cell of values, with the labels of its row and column."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +14,7 @@ from storage.readers.columns import Layout, Series
 from storage.readers.draft import Draft
 from storage.readers.grid import Codes, Grid, distinct
 from storage.readers.headers import FIGURES, TERMS, among
-from storage.readers.headings import Kind
+from storage.readers.headings import Kind, kind_of
 from storage.readers.numbers import is_number
 from storage.readers.tickers import TickerMap
 
@@ -25,6 +26,7 @@ def unpivot(block: Block, layout: Layout, tickers: TickerMap, atm: Grid | None) 
     grid, remarks = block.grid, list(layout.remarks)
     rows = _quote_rows(block, layout, remarks)
     _check_overflow(block, layout, rows)
+    _check_notes(block)
     by_row = _row_labels(grid, layout, rows)
     if "ticker" in by_row:
         rows, by_row = _map_tickers(block, rows, by_row, tickers, remarks)
@@ -96,6 +98,20 @@ def _check_overflow(block: Block, layout: Layout, rows: Codes) -> None:
             f"{grid.text(row, block.right)!r} stands under no heading. Add the heading, leave the "
             "column out with --set range=CELLS or, for decimal commas, separate the cells with semicolons.",
         )
+
+
+def _check_notes(block: Block) -> None:
+    """A row that was pasted in with another delimiter is one long cell, which would pass for a note."""
+    is_note = (block.kinds == Kind.TEXT).any(axis=1) & ~among(block.kinds, FIGURES + TERMS).any(axis=1)
+    for row in np.flatnonzero(is_note).tolist():
+        text = max(block.grid.row(row), key=len)
+        kinds = {kind_of(part.strip()) for part in re.split("[,;\t|]", text)[:50]}
+        if row > block.top and kinds & {*FIGURES} and kinds & {*TERMS}:
+            raise block.grid.error(
+                row,
+                f"{text[:60]!r} looks like a row of quotes with another delimiter. Separate its cells as the "
+                "other rows do, or start it with #.",
+            )
 
 
 def _rewritten(grid: Grid, rewrite: Callable[..., str], *columns: Codes) -> Codes:

@@ -63,6 +63,12 @@ def test_missing_quotes_are_counted_and_are_not_zero(table_of):
     ]
 
 
+def test_a_percent_sign_among_basis_points_is_read_as_written_with_a_warning(table_of):
+    day = table_of("term,rate\n1Y,310\n2Y,2.9%\n", f"{OIS} unit=bp").select()
+    assert [quote.value for quote in day.quotes] == [0.031, 0.029]
+    assert [(alert.code, alert.severity) for alert in day.alerts] == [("unit_in_cell", "warning")]
+
+
 def test_a_unit_is_never_guessed(refusal_of):
     assert "line 3: the unit of '3.2' is not given" in refusal_of("term,rate\n1Y,3.1%\n2Y,3.2\n", OIS)
 

@@ -96,9 +96,10 @@ def test_parquet_types_give_the_numbers_that_were_written(values_of, values):
         ("MAX_UNPACKED_BYTES", gzip.compress(b"0" * 10**6), "once decompressed"),
         ("MAX_UNPACKED_BYTES", xlsx([], {}), "once decompressed"),
         ("MAX_ROWS", TEXT * 600, "1,000 rows"),
+        ("MAX_COLUMNS", "x," * 1001, "1,000 columns"),
         ("MAX_CELLS", TEXT * 100 + "x," * 100, "1,000 cells"),
     ],
-    ids=["file", "gzip", "xlsx", "rows", "cells"],
+    ids=["file", "gzip", "xlsx", "rows", "columns", "cells"],
 )
 def test_a_file_beyond_a_limit_is_refused(refusal_of, monkeypatch, limit, content, expected):
     monkeypatch.setattr(limits, limit, 1000)

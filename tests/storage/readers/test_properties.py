@@ -17,7 +17,7 @@ import xlwt
 
 from model.errors import InputError
 
-ROUNDS = int(os.environ.get("HJMFLOW_TEST_ROUNDS", "150"))
+ROUNDS = int(os.environ.get("HJMFLOW_TEST_ROUNDS", "100"))
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
 COLUMNS = ["date", "currency", "instrument", "index", "start", "tenor", "strike", "quote", "value", "unit"]
 CONTRACTS = [
@@ -83,7 +83,9 @@ def in_random_dialect(rng, quotes):
     return gzip.compress(data) if rng.random() < 0.2 else data
 
 
-def test_a_quote_table_reads_back_from_any_dialect(table_of):
+@pytest.mark.parametrize("bulk_lines", [0, 1000], ids=["as a long file", "as a short file"])
+def test_a_quote_table_reads_back_from_any_dialect(table_of, monkeypatch, bulk_lines):
+    monkeypatch.setattr("storage.readers.text._BULK_LINES", bulk_lines)
     for seed in range(ROUNDS):
         rng = random.Random(seed)
         quotes = random_quotes(rng)
