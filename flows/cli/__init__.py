@@ -22,6 +22,7 @@ _COMMANDS = {
     "calibrate": ("flows.cli.what_if:calibrate", "Calibrate a day, storing nothing."),
     "convert": ("flows.cli.convert:convert", "Print any supported file as a quote table."),
     "history": ("flows.cli.history:history", "List stored calibrations and their parameters."),
+    "report": ("flows.cli.report:report", "Write the monitoring page, one HTML file that works offline."),
     "replay": ("flows.cli.operate:replay", "Recompute a stored calibration and report any difference."),
     "publish": ("flows.cli.operate:publish", "Copy results to a downstream database or folder."),
     "status": ("flows.cli.operate:status", "Say whether the last business day is in and published."),

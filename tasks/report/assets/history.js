@@ -1,0 +1,190 @@
+// The charts over time. They share one span of dates, and each marks the day that is picked.
+
+const SPANS = { "1M": 31, "3M": 92, "1Y": 366, "5Y": 1827, All: Infinity };
+const FEW_DAYS = 25;
+
+const MEANINGS = {
+  lambda: "mean reversion", h: "factor vol", eta: "tenor decay", rho: "correlation",
+  beta0: "backbone start", beta1: "backbone hump", beta2: "backbone decay",
+  kappa: "variance reversion", nu: "vol of variance", rhov: "variance correlation",
+};
+const meaningOf = (name) => MEANINGS[name] ?? MEANINGS[name.replace(/\d+$/, "")] ?? "";
+
+function upright(run, color, width, dash = "solid") {
+  const extent = { x0: run.date, x1: run.date, yref: "paper", y0: 0, y1: 1 };
+  return { type: "line", ...extent, line: { color, width, dash } };
+}
+
+/** Upright lines at many runs, as one trace: Plotly is slow with hundreds of shapes. */
+function uprights(runs, name, colour, dash) {
+  const ends = runs.flatMap((run) => [0, 1, null].map((y) => ({ run, y })));
+  return trace(ends, { name, colour, x: (end) => end.run.date, y: (end) => end.y, yaxis: "y2", line: { width: 1.2, dash } });
+}
+
+/** One chart over the dates of `view.runs`. A click picks the nearest day. */
+function plotOverTime(node, view, traces, { y, hasKey = false, ...rest }) {
+  const { runs } = view, invented = runs.filter((run) => run.isSynthetic);
+  const events = [
+    uprights(runs.filter((run) => run.isRegimeChange && !run.isRejected), "regime change", TEAL, "dot"),
+    uprights(runs.filter((run) => run.isRejected), "", `${RED}55`),
+  ].map((each) => ({ ...each, showlegend: hasKey && each.name !== "" }));
+  const shade = invented.length && {
+    type: "rect", x0: invented[0].date, x1: invented.at(-1).date, yref: "paper", y0: 0, y1: 1,
+    fillcolor: `${VIOLET}0f`, line: { width: 0 }, layer: "below",
+  };
+  const [first, last] = [runs[0], runs.at(-1)].map((run) => Date.parse(run.date));
+  const margin = Math.max((last - first) / 80, DAY_MS / 4);
+  const range = [first - margin, last + margin].map((time) => new Date(time).toISOString());
+  const ticks = last - first < 6 * DAY_MS ? { tickvals: distinct(runs.map((run) => run.date)), tickformat: "%b %-d<br>%Y" } : {};
+  plot(node, [...traces, ...events.filter((each) => each.x.length)], {
+    x: { type: "date", range, showgrid: false, tickangle: 0, nticks: Math.floor(node.clientWidth / 70), ...ticks },
+    y,
+    yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
+    shapes: [{ ...upright(view.run, INK, 1), opacity: 0.55 }, ...(shade ? [shade] : [])],
+    run: { isSynthetic: invented.length > 0 },
+    hoverdistance: 60,
+    ...rest,
+  });
+  node.classList.add("over-time");
+  node.removeAllListeners("plotly_click");
+  node.on("plotly_click", ({ points: [{ x }] }) => {
+    location.hash = addressOf(sorted(runs, (run) => Math.abs(Date.parse(run.date) - Date.parse(x)))[0]);
+  });
+}
+
+function markDay(run) {
+  for (const node of document.querySelectorAll("#history .over-time")) {
+    if (node.data) Plotly.relayout(node, { "shapes[0].x0": run.date, "shapes[0].x1": run.date });
+  }
+}
+
+/** A figure of each run that has it. */
+function timeline(runs, name, valueOf, format, options) {
+  return trace(runs, {
+    name,
+    x: (run) => run.date,
+    y: (run) => valueOf(run) ?? null,
+    text: (run) => tip(dateOf(run), `${name}: ${format(valueOf(run), run)}`),
+    mode: runs.length <= FEW_DAYS ? "lines+markers" : "lines",
+    ...options,
+  });
+}
+
+const inBp = (value) => `${fixed(value, 3)} bp`;
+
+function drawRmse(view) {
+  const { good } = view, rejected = view.runs.filter((run) => run.isRejected);
+  const hasWeights = good.some((run) => Math.abs(run.rmse - (run.isAnchored ? run.anchoredRmse : run.freeRmse)) > 1e-3);
+  const warned = good.filter((run) => run.status === "warning");
+  const traces = [
+    timeline(good, "anchored", (run) => run.anchoredRmse, inBp),
+    timeline(good, "free", (run) => run.freeRmse, inBp, { colour: "#4aa3df", line: { width: 1.2 } }),
+    hasWeights && timeline(good, "as stored", (run) => run.rmse, inBp, { colour: INK, line: { width: 1.2 } }),
+    timeline(warned, "warning", (run) => run.rmse, (value, run) => `${codesOf(run, "warning")}; ${inBp(value)}`, {
+      mode: "markers", colour: "#e8a020", marker: { size: 6 },
+    }),
+    timeline(rejected, "rejected", () => 0.88, (_, run) => `${codesOf(run, "error")}; ${inBp(run.rmse)}`, {
+      mode: "markers", colour: RED, yaxis: "y2", marker: { symbol: "triangle-up", size: 11 },
+    }),
+  ];
+  const top = most([0.1, ...good.flatMap((run) => [run.rmse, run.freeRmse, run.anchoredRmse ?? 0])]);
+  plotOverTime(byId("rmse"), view, traces.filter((each) => each && each.x.length), {
+    y: { title: "RMSE, bp", range: [0, 1.25 * top] }, height: 300, hasKey: true,
+  });
+}
+
+const codesOf = (run, severity) => distinct(run.alerts.filter((a) => a.severity === severity).map((a) => a.code)).join(", ");
+
+/** The outline of value ± error: a closed shape for each stretch of days that have an error. */
+function bandOf(runs, of) {
+  const stretches = [[]];
+  for (const run of runs) of(run).error === null ? stretches.push([]) : stretches.at(-1).push(run);
+  const side = (stretch, sign) => stretch.map((run) => [run.date, of(run).value + sign * of(run).error]);
+  const outline = stretches.flatMap((s) => (s.length ? [...side(s, 1), ...side(s, -1).reverse(), [null, null]] : []));
+  return trace(outline, {
+    name: "band", x: ([x]) => x, y: ([, y]) => y, colour: `${BLUE}2e`, fill: "toself", fillcolor: `${BLUE}2e`, line: { width: 1 },
+  });
+}
+
+/** Room for the values and for a usual error, but not for the vast error of a loose parameter. */
+function rangeOf(estimates) {
+  const values = estimates.map(({ value }) => value), low = least(values), high = most(values);
+  const errors = sorted(estimates.map(({ error }) => error ?? 0), (error) => error);
+  const size = Math.max(Math.abs(low), Math.abs(high));
+  const room = Math.max(Math.min(1.3 * errors[errors.length >> 1], size), (high - low) / 6, size / 100) || 1;
+  return [low >= 0 ? Math.max(low - room, -(high + room) / 15) : low - room, high + room];
+}
+
+function drawParameters(view) {
+  const names = namesIn(view.good, "parameters");
+  if (!names.length) return sayEmpty("parameters", "Every one of these days was rejected.");
+  const titles = names.map((name) => [`${name} `, el("small", {}, meaningOf(name))]);
+  multiples("parameters", titles).forEach((node, place) => {
+    const name = names[place], of = (run) => run.parameters.get(name);
+    const runs = view.good.filter(of), valueOf = (run) => of(run).value;
+    const format = (value, run) =>
+      [precise(value), of(run).error !== null && `± ${precise(of(run).error, 2)}`, of(run).flag].filter(Boolean).join(" ");
+    const flagged = (flag, colour, symbol) => ({
+      ...timeline(runs.filter((run) => of(run).flag === flag), name, valueOf, format, {
+        mode: "markers", colour, marker: { symbol, size: runs.length > 100 ? 4 : 7 },
+      }),
+      name: flag,
+    });
+    const isFixed = runs.every((run) => of(run).flag === "fixed");
+    if (isFixed) node.previousSibling.append(" ", badge("info", "fixed"));
+    const traces = [
+      bandOf(runs, of),
+      timeline(runs, name, valueOf, format, isFixed ? { colour: MUTED } : {}),
+      flagged("at bound", ORANGE, "square"),
+      flagged("undetermined", MUTED, "circle-open"),
+    ];
+    const y = { range: rangeOf(runs.map(of)), nticks: 5, zeroline: false };
+    plotOverTime(node, view, traces, { y, height: 160, showlegend: false });
+  });
+}
+
+function drawQuantities(view) {
+  const names = namesIn(view.good, "quantities");
+  for (const [id, own, title] of [["key-vols", names.filter(isVol), "bp"], ["key-others", names.filter((n) => !isVol(n))]]) {
+    const traces = own.map((name, place) =>
+      timeline(view.good, quantityName(name), (run) => run.quantities.get(name), (value) => quantityText(name, value), {
+        colour: colourAt(place), line: { width: 1.4 },
+      }),
+    );
+    if (traces.length) plotOverTime(byId(id), view, traces, { y: { title } });
+    else sayEmpty(id, "These days have none.");
+  }
+}
+
+const daysBetween = (first, last) => (Date.parse(last.date) - Date.parse(first.date)) / DAY_MS;
+
+/** The runs in a span: the series' last ones, or those around the picked day if it is earlier. */
+function viewOf(run, span) {
+  const all = run.series.runs, days = SPANS[span];
+  const isRecent = daysBetween(run, all.at(-1)) <= days;
+  const runs = all.filter((each) =>
+    isRecent ? daysBetween(each, all.at(-1)) <= days : Math.abs(daysBetween(each, run)) <= days / 2,
+  );
+  return { run, span, runs, good: runs.filter((each) => !each.isRejected) };
+}
+
+let shownView = null;
+
+function drawHistory(run, span = shownView?.span ?? "All") {
+  const all = run.series.runs, length = daysBetween(all[0], all.at(-1));
+  byId("no-history").hidden = length > 0;
+  byId("over-time").hidden = length === 0;
+  const spans = Object.keys(SPANS).filter((name) => SPANS[name] < length || name === "All");
+  const view = (shownView = viewOf(run, spans.includes(span) ? span : "All"));
+  const buttonFor = (name) =>
+    el("button", { ariaPressed: String(name === view.span), onclick: () => guarded(() => drawHistory(view.run, name)) }, name);
+  fill(byId("spans"), spans.length > 1 ? spans.map(buttonFor) : []);
+  if (length === 0) return;
+  for (const draw of [drawRmse, drawParameters, drawQuantities, drawLog]) draw(view);
+}
+
+function showInHistory(run) {
+  if (!shownView?.runs.includes(run)) return drawHistory(run);
+  shownView.run = run;
+  if (!byId("over-time").hidden) markDay(run);
+}

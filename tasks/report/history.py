@@ -1,0 +1,58 @@
+"""What the page knows of every run of a series: its status, origin, alerts, parameters and key quantities."""
+
+from typing import Any
+
+from model.results import ParameterEstimate
+from storage.records import Record
+from storage.sql.store import Store
+from tasks.report.series import Series
+
+_DIGITS = 7
+
+
+def history_of(store: Store, series: Series) -> list[dict[str, Any]]:
+    """An entry for each of the series' runs. The keys are those that the scripts read."""
+    parameters, alerts = store.rows("parameters", series.runs), store.rows("alerts", series.runs)
+    quantities = store.values("key_quantities", series.runs)
+    behind = {run.calibration_id for run in series.outdated}
+    return [
+        _figures(run)
+        | {
+            "isOutdated": key in behind,
+            "alerts": [(alert.severity, alert.code, alert.message) for alert in alerts[key]],
+            "parameters": {row.name: _estimate(row) for row in parameters[key]},
+            "quantities": {name: _short(value) for name, value in quantities[key].items()},
+        }
+        for run in series.runs
+        for key in (run.calibration_id,)
+    ]
+
+
+def _figures(run: Record) -> dict[str, Any]:
+    return {
+        "id": run.calibration_id,
+        "date": run.date.isoformat(),
+        "revision": run.revision,
+        "status": run.status,
+        "rmse": _short(run.rmse_bp),
+        "maxError": _short(run.max_error_bp),
+        "freeRmse": _short(run.free_rmse_bp),
+        "anchoredRmse": _short(run.anchored_rmse_bp),
+        "isAnchored": run.is_anchored,
+        "isRegimeChange": run.is_regime_change,
+        "isSynthetic": run.is_synthetic,
+        "anchorId": run.anchor_id,
+        "sources": run.sources,
+        "snapshot": run.snapshot[:12],
+        "version": run.code_version,
+        "storedAt": f"{run.created_at:%Y-%m-%d %H:%M} UTC",
+    }
+
+
+def _estimate(row: ParameterEstimate) -> tuple[float | None, float | None, str]:
+    flags = {"fixed": row.is_fixed, "at bound": row.is_at_bound, "undetermined": row.is_undetermined}
+    return _short(row.value), _short(row.std_error), next((name for name in flags if flags[name]), "")
+
+
+def _short(value: float | None) -> float | None:
+    return None if value is None else float(f"{value:.{_DIGITS}g}")

@@ -1,0 +1,62 @@
+"""Putting the page together."""
+
+import base64
+import datetime
+import hashlib
+from collections.abc import Sequence
+from dataclasses import asdict
+from importlib import resources
+from typing import Any
+
+import jinja2
+
+from storage.sql.bulk import BulkStore
+from storage.version import code_version
+from tasks.report.details import ALLOWANCE, blocks_of
+from tasks.report.history import history_of
+from tasks.report.packing import pack_json
+from tasks.report.series import Scope, Series
+
+_SCRIPTS = ("data", "dom", "plot", "history", "log", "day", "surface", "smiles", "curves", "models", "main")
+"""They run as one module, in this order."""
+
+
+def render_page(store: BulkStore, series: Sequence[Series], scope: Scope, allowance: int = ALLOWANCE) -> str:
+    """The whole page. The latest status is plain HTML, and can be read where scripts do not run."""
+    plotly = (resources.files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
+    script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    return environment.from_string(_asset("page.html")).render(
+        series=series,
+        alerts=store.rows("alerts", [each.latest for each in series]),
+        scope=scope,
+        now=datetime.datetime.now(datetime.UTC),
+        version=code_version(),
+        data=[_data(store, each, allowance // len(series)) for each in series],
+        style=_asset("page.css"),
+        plotly=plotly,
+        script=script,
+        script_hashes=" ".join(map(_policy_hash, (plotly, script))),
+    )
+
+
+def _data(store: BulkStore, series: Series, allowance: int) -> dict[str, Any]:
+    return {
+        "key": series.key,
+        "currency": series.latest.currency,
+        "model": series.latest.model,
+        "isDemo": series.latest.is_demo,
+        "history": pack_json(history_of(store, series)),
+        "blocks": list(map(asdict, blocks_of(store, series.runs, allowance))),
+    }
+
+
+def _asset(name: str) -> str:
+    return (resources.files("tasks.report") / "assets" / name).read_text("utf-8")
+
+
+def _policy_hash(script: str) -> str:
+    """The page's security policy lets only scripts with these hashes run."""
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
