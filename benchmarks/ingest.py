@@ -53,30 +53,30 @@ def measure(path: str) -> None:
     from storage.readers import read_quotes
 
     table = read_quotes([path])
-    read = time.perf_counter() - started
+    read = time.perf_counter() - started, time.process_time()
     lake, rows = Lake(f"{path}.lake"), 0
     for day in table.days():
         quotes = table.day(*day)
         lake.write(quotes)
         rows += len(quotes.quotes)
-    usage = resource.getrusage(resource.RUSAGE_SELF)
-    megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    print(json.dumps([rows, read, time.perf_counter() - started, usage.ru_utime + usage.ru_stime, megabytes]))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print(json.dumps([rows, *read, time.perf_counter() - started, time.process_time(), peak]))
 
 
 def main() -> int:
     cases = [("csv", size) for size in SIZES] + [("parquet", SIZES[-1]), ("ore", 50_000), ("ore", SIZES[-1])]
     is_met, seconds_a_row = True, []
-    print("format        rows  read s  with lake s  CPU s  peak MB")
+    print("format        rows  read s (CPU)  read and stored s (CPU)  peak MB")
     with tempfile.TemporaryDirectory() as folder:
         for kind, size in cases:
             command = [sys.executable, __file__, str(write(Path(folder), kind, size))]
-            rows, read, total, cpu, megabytes = json.loads(subprocess.check_output(command))
-            print(f"{kind:8} {rows:9,} {read:7.1f} {total:12.1f} {cpu:6.1f} {megabytes:8.0f}", flush=True)
-            is_met &= rows == size and total < MOST_SECONDS and megabytes < MOST_MEGABYTES
-            seconds_a_row += [total / rows] * (kind == "csv")
+            rows, read, read_cpu, total, cpu, peak = json.loads(subprocess.check_output(command))
+            times = f"{read:6.1f} ({read_cpu:4.1f}) {total:17.1f} ({cpu:4.1f})"
+            print(f"{kind:8} {rows:9,} {times} {peak:8.0f}", flush=True)
+            is_met &= rows == size and total < MOST_SECONDS and peak < MOST_MEGABYTES
+            seconds_a_row += [cpu / rows] * (kind == "csv")
     growth = seconds_a_row[-1] / seconds_a_row[0]
-    print(f"A row of the largest CSV file takes {growth:.2f} times as long as one of the smallest.")
+    print(f"A row of the largest CSV file takes {growth:.2f} times the CPU of one of the smallest.")
     return 0 if is_met and growth < MOST_GROWTH else 1
 
 
