@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
@@ -15,7 +15,7 @@ from model.quotes import DayQuotes
 from storage.errors import UnavailableError
 from storage.inbox import Sighting, look
 from storage.readers import Source
-from storage.secrets import redact
+from storage.secrets import redact, reveal
 from tasks.calibration import ingest
 from tasks.step import Workspace, retried_step, tell
 
@@ -142,6 +142,12 @@ class Delivery:
 @retried_step
 def _look_again(_: Workspace, sightings: Callable[[], list[Sighting | None]]) -> list[Sighting | None]:
     return sightings()
+
+
+def named_sources(files: Sequence[str], options: Mapping[str, str] | None) -> list[Source]:
+    """The sources that a flow's parameters name, with any passwords that the command line held back."""
+    revealed = {key: reveal(value) for key, value in (options or {}).items()}
+    return [Source(reveal(file), revealed) for file in files]
 
 
 def owed(run: Run, currency: str, scheduled: datetime, wait: bool) -> list[Delivery]:

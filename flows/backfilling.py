@@ -8,7 +8,7 @@ from typing import Any
 
 from prefect import flow
 
-from flows.arrivals import NotArrivedError, asked
+from flows.arrivals import NotArrivedError, asked, named_sources
 from flows.clock import MarketClock
 from flows.recording import FLOW_OPTIONS, Run, recorded_run
 from flows.series import Job, record_series
@@ -22,7 +22,6 @@ from storage import records
 from storage.errors import StorageError
 from storage.readers import QuoteTable, Source
 from storage.readers.reading import _read as read_source
-from storage.secrets import reveal
 from tasks.calibration import ingest, ingest_one
 from tasks.step import open_database, tell
 
@@ -69,7 +68,7 @@ def backfill(
             if outdated:
                 jobs = _from_lake(run, (first, last), currency, (flags or {}).get("model"))
             elif files:
-                sources = [Source(reveal(file), source_options or {}) for file in files]
+                sources = named_sources(files, source_options)
                 jobs = _from_files(run, _read(run, sources, pool), (first, last), currency)
             else:
                 jobs = _from_sources(run, (first, last), currency)

@@ -7,13 +7,11 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import flow_run
 
-from flows.arrivals import Delivery, arrivals, asked, owed
+from flows.arrivals import Delivery, arrivals, asked, named_sources, owed
 from flows.recording import FLOW_OPTIONS, Run, recorded_run
 from flows.summary import Summary
 from model.quotes import DayQuotes
 from model.settings import CalibrationSettings
-from storage.readers import Source
-from storage.secrets import reveal
 from tasks import calibration as steps
 from tasks.step import open_database, tell
 
@@ -59,7 +57,7 @@ def end_of_day(
     with recorded_run("end-of-day", flags) as run:
         open_database(run.workspace)
         if files:
-            sources = [Source(reveal(file), source_options or {}) for file in files]
+            sources = named_sources(files, source_options)
             table = steps.ingest(run.workspace, sources, run.settings.calibration.conventions)
             days: Iterable[DayQuotes] = [table.select(date, currency)]
         else:

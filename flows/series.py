@@ -72,7 +72,7 @@ def record_series(run: Run, jobs: Sequence[Job], workers: Workers, force: bool =
             raise WorkerError(
                 "The workers were lost. Run again to resume, with fewer if memory is short."
             ) from None
-        run.add(*settle(run.workspace, item.day, free, job.settings, job.kind, force))
+        run.add(*settle(run.workspace, item.day, free, plan.origin, force))
         for later in started:  # Their anchors are about to change.
             if (later.job.currency, later.job.settings.model) == (job.currency, job.settings.model):
                 begin(later)

@@ -53,6 +53,9 @@ class RunFailedError(HjmflowError):
         super().__init__(summary)
         self.summary = summary
 
+    def __repr__(self) -> str:
+        return f"RunFailedError({str(self)!r})"
+
     def __str__(self) -> str:
         rejected = [f"{record.label} was rejected." for record in self.summary.rejected]
         return listed([*map(str, self.summary.failures), *rejected], most=5)

@@ -112,15 +112,9 @@ def store(
 
 @retried_step
 def settle(
-    workspace: Workspace,
-    day: DayQuotes,
-    free: pipeline.FreeFit,
-    settings: CalibrationSettings,
-    kind: Kind,
-    force: bool,
+    workspace: Workspace, day: DayQuotes, free: pipeline.FreeFit, origin: Provenance, force: bool
 ) -> tuple[Record, bool]:
     """All that follows the free fit as one task, since a backfill has thousands of days."""
-    origin = plan_day(workspace.store, day, settings, kind).origin
     calibration = pipeline.conclude(free, workspace.store.past(origin.anchor_id, origin.previous_date))
     workspace.lake.write(day, is_synthetic=origin.is_synthetic)
     return workspace.store.save(calibration, origin, force=force)

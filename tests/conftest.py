@@ -1,6 +1,8 @@
-"""What every test shares: no analytics, and skips that CI turns into failures."""
+"""What every test shares: no analytics, homes of its own, and skips that CI turns into failures."""
 
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -9,10 +11,17 @@ os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
 os.environ["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "false"
 os.environ["DO_NOT_TRACK"] = "1"
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ["PREFECT_HOME"] = PREFECT_HOME = tempfile.mkdtemp(prefix="hjmflow-prefect-")
+for _name in ("PREFECT_API_URL", "PREFECT_API_KEY", "PREFECT_PROFILE", "PREFECT_LOGGING_LEVEL"):
+    os.environ.pop(_name, None)
 
-pytest_plugins = ["tests.servers"]
+pytest_plugins = ["tests.servers", "tests.commands"]
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def pytest_unconfigure():
+    shutil.rmtree(PREFECT_HOME, ignore_errors=True)
 
 
 @pytest.hookimpl(wrapper=True)

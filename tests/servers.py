@@ -1,15 +1,73 @@
 """Fixtures for the real servers that tests talk to, all on loopback."""
 
+import json
 import os
+import signal
 import socket
+import subprocess
+import sys
+import threading
+import time
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
+from http.server import BaseHTTPRequestHandler, HTTPServer, SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
+import httpx
+import psutil
 import pytest
 import sqlalchemy as sa
 
 from storage.sql.database import Database
 from storage.sql.store import Store
+
+BIN = Path(sys.executable).parent
+
+
+def eventually(condition, seconds=90):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still waiting after {seconds} s"
+        time.sleep(0.1)
+    return value
+
+
+@contextmanager
+def running(*command, log, **options):
+    """A process in a group of its own, all of which is ended afterwards."""
+    with (
+        Path(log).open("w") as output,
+        subprocess.Popen(
+            list(map(str, command)),
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+            **options,
+        ) as process,
+    ):
+        try:
+            yield process
+        finally:
+            process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(20)
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def is_healthy(api_url):
+    with suppress(httpx.TransportError):
+        return httpx.get(f"{api_url}/health").is_success
+    return False
 
 
 def free_port():
@@ -94,3 +152,66 @@ def bucket(s3_server):
     name = f"bucket-{uuid.uuid4().hex}"
     fsspec.filesystem("s3", **options).mkdir(name)
     return f"s3://{name}", options
+
+
+@pytest.fixture(scope="session")
+def prefect_server(tmp_path_factory):
+    """One real Prefect server for the whole test run. Gives a client of its API."""
+    folder, port = tmp_path_factory.mktemp("prefect"), free_port()
+    settings = {"PREFECT_HOME": str(folder), "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.3"}
+    command = (BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--no-ui")
+    url = f"http://127.0.0.1:{port}/api"
+    with running(*command, log=folder / "log", env=os.environ | settings, cwd=folder):
+        eventually(lambda: is_healthy(url), 180)
+        with httpx.Client(base_url=url, timeout=60) as client:
+            client.url, client.folder = url, folder
+            yield client
+
+
+@pytest.fixture
+def prefect_api(prefect_server, monkeypatch):
+    """Points this process, and those that it starts, at that server."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    monkeypatch.setenv("PREFECT_API_URL", prefect_server.url)
+    with temporary_settings({PREFECT_API_URL: prefect_server.url}):
+        yield prefect_server
+
+
+@pytest.fixture
+def receiver():
+    """A webhook that keeps what it accepts in `messages`, after it has given the codes in `refusals`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"]))
+            code = server.refusals.pop(0) if server.refusals else 200
+            if code == 200:
+                server.messages.append(json.loads(body))
+            self.send_response(code)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.messages, server.refusals = [], []
+        server.url = f"http://127.0.0.1:{server.server_port}/hook-token"
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def http_files(tmp_path):
+    """Serves the files in its `folder` at its `address`."""
+
+    class Handler(SimpleHTTPRequestHandler):
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path / "served")) as server:
+        server.folder, server.address = tmp_path / "served", f"127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        yield server
+        server.shutdown()

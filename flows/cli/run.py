@@ -21,6 +21,7 @@ from flows.settings import Settings, load_settings
 from flows.summary import Outcome, Summary
 from model.errors import InputError
 from model.results import Calibration
+from storage.secrets import conceal
 
 Force = Annotated[bool, Parameter(help="Add a revision even if nothing has changed.")]
 
@@ -36,7 +37,7 @@ def _inputs(files: tuple[str, ...], pairs: Set, fit: FitOptions) -> tuple[Settin
             raise InputError(
                 f"--set is for files named here. A source has the same keys in {settings.file_name}."
             )
-        parameters["source_options"] = parse_set_options(pairs)
+        parameters["source_options"] = {key: conceal(text) for key, text in parse_set_options(pairs).items()}
     check_places(settings)
     return settings, parameters
 

@@ -49,7 +49,7 @@ def load_settings(flags: Mapping[str, Any] | None = None) -> Settings:
     layers = [_checked(layer, where) for layer in layers]
     merged = reduce(_merge, layers)
 
-    home = Path(merged.get("home") or _absolute(DEFAULT_HOME, Path()))
+    home = Path(str(merged.get("home") or _absolute(DEFAULT_HOME, Path())))
     places = {
         "home": home,
         "database_url": f"sqlite:///{home / 'hjmflow.db'}",

@@ -58,11 +58,15 @@ class SourceSettings(Frozen):
         own = {key: value for key, value in given.items() if key in cls.model_fields and key != "options"}
         options = {key: value for key, value in given.items() if key not in own}
         if options:
-            from storage.readers import SOURCE_KEYS
+            from storage.readers import SOURCE_KEYS, Source
 
             known = [*(name for name in cls.model_fields if name != "options"), *SOURCE_KEYS]
             for key in options.keys() - set(SOURCE_KEYS):
                 raise ValueError(f"the key {key!r} is not known. {suggestion(key, known)}")
+            try:
+                Source("", options)
+            except InputError as error:
+                raise ValueError(str(error)) from None
         if "currencies" not in own:
             if "{" in str(options.get("currency", "{")):
                 raise ValueError('it names no currency. Add a line like currencies = ["EUR"].')
@@ -93,7 +97,7 @@ class ScheduleSettings(Frozen):
 
     @model_validator(mode="after")
     def _is_local_time(self) -> Self:
-        if self.at.tzinfo is not None:
+        if self.at.tzinfo is not None:  # So is a bare number, which would be read as seconds in UTC.
             raise ValueError('`at` is on the market\'s clock. Write it like "18:30".')
         return self
 

@@ -4,6 +4,7 @@ A day's folder is complete when it holds a `_SUCCESS` marker. On a local disk th
 a rename. Object stores cannot rename, so there the marker is removed first and written last.
 """
 
+import re
 import shutil
 from collections.abc import Callable, Mapping
 from datetime import date, datetime
@@ -42,8 +43,9 @@ class FolderTarget:
 
     def published(self) -> set[str]:
         with file_errors(self._action):
-            markers = self._system.glob(f"{self._root}/*/*/*/{self._marker}*")
-        return {marker.rpartition("_")[2] for marker in markers}
+            paths = self._system.find(self._root, maxdepth=4)
+        marker = re.compile(rf"{re.escape(self._root)}/[^/.]+/[^/]+/[^/]+/{self._marker}(\w+)")
+        return {found[1] for found in map(marker.fullmatch, paths) if found}
 
     def put(self, stored: StoredCalibration, is_current: Callable[[], bool]) -> bool:
         record = stored.record

@@ -1,0 +1,103 @@
+import os
+from contextlib import ExitStack
+
+import pytest
+
+from tests.commands import corrupt, market_days, scaled, stored_rows, without_swaptions, write_days
+from tests.servers import BIN, eventually, free_port, running
+
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api", "configure")]
+
+
+@pytest.fixture
+def week(tmp_path):
+    """Six days, of which the third cannot be fitted and the fifth has no swaptions."""
+    days = market_days()[:6]
+    return write_days(
+        tmp_path / "week.csv", *days[:2], corrupt(days[2]), days[3], without_swaptions(days[4]), days[5]
+    )
+
+
+@pytest.fixture
+def dask_scheduler(tmp_path_factory):
+    folder, address = tmp_path_factory.mktemp("dask"), f"tcp://127.0.0.1:{free_port()}"
+    quiet = ("--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    with ExitStack() as stack:
+        commands = [("scheduler", "--host", address, *quiet)]
+        commands += [("worker", address, "--host", "127.0.0.1", "--nthreads", 1, "--no-nanny", *quiet)] * 2
+        for position, command in enumerate(commands):
+            stack.enter_context(running(BIN / "dask", *command, log=folder / f"{position}.log", cwd=folder))
+        eventually(lambda: all("Registered to" in (folder / f"{n}.log").read_text() for n in (1, 2)))
+        yield address
+
+
+def test_the_rows_are_those_of_daily_runs_however_the_work_is_shared(
+    hjmflow, week, dask_scheduler, tmp_path, monkeypatch
+):
+    for name in ("model", "tasks", "storage", "flows"):
+        (tmp_path / f"{name}.py").write_text("raise RuntimeError('a stray file was imported')")
+
+    def rows_after(name, *commands):
+        monkeypatch.setenv("HJMFLOW_DATABASE_URL", f"sqlite:///{name}.db")
+        for command in commands:
+            hjmflow(*command)
+        return stored_rows(os.environ["HJMFLOW_DATABASE_URL"])
+
+    daily = rows_after("daily", *(("run", week, "--date", day.date) for day in market_days()[:6]))
+    assert [record.anchor_id for record, _ in daily] == [None, 1, 2, 2, 4]
+    assert rows_after("one", ("backfill", week, "--workers", 1)) == daily
+    assert rows_after("two", ("backfill", week, "--workers", 2)) == daily
+    assert rows_after("dask", ("backfill", week, "--scheduler", dask_scheduler)) == daily
+
+
+def test_bad_days_stop_nothing_and_a_second_call_resumes(hjmflow, week, monkeypatch):
+    first = hjmflow("backfill", week, "--to", "2010-08-17", "--workers", 1)
+    assert first.code == 3
+    assert first.out.splitlines()[-1].startswith("EUR 2010-08-16 wg2  ")
+
+    from model import pipeline
+
+    fitted, fit_free = [], pipeline.fit_free
+    monkeypatch.setattr(pipeline, "fit_free", lambda market: fitted.append(market) or fit_free(market))
+    second = hjmflow("backfill", week, "--workers", 1, "--json")
+    assert (second.code, len(fitted)) == (2, 1)
+    assert [day["is_new"] for day in second.json["days"]] == [False] * 4 + [True]
+    assert [failure["about"] for failure in second.json["failures"]] == ["EUR 2010-08-18"]
+
+
+def test_an_unreadable_file_costs_only_its_own_day(hjmflow, tmp_path):
+    files = [write_days(tmp_path / f"{day.date}.csv", day) for day in market_days()[:3]]
+    files[1].write_text("Service unavailable")
+    result = hjmflow("backfill", *files, "--workers", 2, "--json")
+    assert result.code == 2
+    assert [day["date"] for day in result.json["days"]] == ["2010-08-12", "2010-08-16"]
+    assert "Error: 2010-08-13.csv" in result.err
+
+
+@pytest.mark.parametrize("redo", [["--outdated"], ["q.csv"]])
+def test_a_restatement_names_the_later_days_and_backfill_redoes_them(hjmflow, tmp_path, monkeypatch, redo):
+    days = market_days()[:4]
+    hjmflow("backfill", write_days(tmp_path / "q.csv", *days), "--workers", 1)
+    write_days(tmp_path / "q.csv", days[0], scaled(days[1], 1.03), *days[2:])
+    assert "EUR wg2 on 2010-08-16, 2010-08-17." in hjmflow("run", "q.csv", "--date", days[1].date).err
+
+    result = hjmflow("backfill", *redo, "--workers", 1, "--json").json
+    assert [day["date"] for day in result["days"] if day["is_new"]] == ["2010-08-16", "2010-08-17"]
+    assert result["outdated"] == []
+    restated = [day["parameters"] for day in hjmflow("history", "--json").json]
+    monkeypatch.setenv("HJMFLOW_DATABASE_URL", "sqlite:///fresh.db")
+    hjmflow("backfill", "q.csv", "--workers", 1)
+    assert restated == [day["parameters"] for day in hjmflow("history", "--json").json]
+
+
+def test_dates_that_the_files_lack_are_bad_input(hjmflow, week):
+    result = hjmflow("backfill", week, "--from", "2011-01-01")
+    assert result.code == 2
+    assert "they have EUR from 2010-08-12 to 2010-08-19" in result.err
+
+
+def test_an_unreachable_dask_scheduler_is_named(hjmflow, week, monkeypatch):
+    monkeypatch.setattr("flows.workers._CONNECT_SECONDS", 0.2)
+    result = hjmflow("backfill", week, "--scheduler", f"tcp://127.0.0.1:{free_port()}")
+    assert result.code == 1
+    assert result.err.startswith("Error: Cannot reach the Dask scheduler")
