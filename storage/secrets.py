@@ -61,7 +61,8 @@ def conceal(url: str) -> str:
     """A redacted URL that `reveal` can restore within this process, fit to be a flow's parameter."""
     remember_url(url)
     shown = redact(url)
-    _concealed[shown] = url
+    while _concealed.setdefault(shown, url) != url:  # Two URLs may differ in nothing but their secrets.
+        shown += "#"
     return shown
 
 

@@ -3,7 +3,7 @@
 import importlib
 import logging
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -44,10 +44,10 @@ def launch(entrypoint: str, **parameters: Any) -> Summary:
     return summary
 
 
-def finish(summary: Summary) -> int:
+def finish(summary: Summary, show: Callable[[str], None] = note) -> int:
     """Say what is left to say after the results, and give the exit code."""
     for target, records in summary.published.items():
-        note(f"Published {len(records)} new day(s) to {target}.")
+        show(f"Published {len(records)} new day(s) to {target}.")
     if summary.outdated:
         note(outdated_message(summary.outdated))
     for failure in summary.failures:

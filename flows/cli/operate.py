@@ -47,7 +47,7 @@ def publish(
             k: [{name: getattr(r, name) for name in names} for r in v] for k, v in summary.published.items()
         }
         print_json({"published": sent, "failures": list(map(asdict, summary.failures))})
-    code = finish(summary)
+    code = finish(summary, note if json else say)
     if not code and not any(summary.published.values()):
         with settings.open_store() as store:
             if not store.records(currency, model, date, date, revisions="current", demo=False, limit=1):

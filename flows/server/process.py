@@ -25,6 +25,8 @@ _TEMPORARY = {
     "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
     "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "",
 }
+# With leases in memory, a restart during a run would leave its deployment's one slot taken for good.
+_FULL = {"PREFECT_SERVER_CONCURRENCY_LEASE_STORAGE": "prefect.server.concurrency.lease_storage.filesystem"}
 _QUIET_SECONDS = 0.1
 _LONGEST_DRAIN_SECONDS = 20
 
@@ -136,7 +138,7 @@ def main(port: int | None) -> None:
     threading.Thread(target=watch_parent, daemon=True).start()
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     gc.disable()  # Start-up only builds things that stay.
-    os.environ.update(_TEMPORARY if port is None else {"PREFECT_SERVER_API_PORT": str(port)})
+    os.environ.update(_TEMPORARY if port is None else _FULL | {"PREFECT_SERVER_API_PORT": str(port)})
     from prefect.settings import get_current_settings
 
     if get_current_settings().api.url:

@@ -30,3 +30,5 @@ def test_a_concealed_url_can_be_restored_in_the_same_process():
     url = "ftp://desk:two words@feed/q.csv"
     assert conceal(url) == "ftp://desk:***@feed/q.csv"
     assert reveal(conceal(url)) == url
+    twins = ["https://feed/get?key=eur", "https://feed/get?key=usd"]
+    assert list(map(reveal, [conceal(twin) for twin in twins])) == twins
