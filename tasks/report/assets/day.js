@@ -70,10 +70,10 @@ function drawBackbones({ run }) {
   const factors = [...run.parameters.keys()].filter((name) => /^h\d+$/.test(name));
   if (!factors.length || [beta0, beta1, beta2].includes(undefined)) return sayEmpty("backbones", "This model has none.");
   const eps = (t) => 1 + (beta0 - 1 + beta1 * t) * Math.exp(-beta2 * t);
-  const traces = factors.map((factor, place) => {
-    const name = `ε(t) ${factor}`, y = (t) => 1e4 * eps(t) * valueOf(factor);
-    const text = (t) => tip(`${name} at ${t} years`, `${fixed(y(t), 1)} bp`);
-    return trace(BACKBONE_YEARS, { name, x: (t) => t, y, text, colour: colourAt(place), line: { width: 2 } });
+  multiples("backbones", factors.map((factor) => `ε(t) ${factor}, bp`)).forEach((node, place) => {
+    const name = factors[place], y = (t) => 1e4 * eps(t) * valueOf(name);
+    const text = (t) => tip(`ε(t) ${name} at ${t} years`, `${fixed(y(t), 1)} bp`);
+    const line = trace(BACKBONE_YEARS, { name, x: (t) => t, y, text, colour: colourAt(place), line: { width: 2 } });
+    plot(node, [line], { run, x: { title: "t, years" }, y: { rangemode: "tozero" }, height: 240, showlegend: false });
   });
-  plot(byId("backbones"), traces, { run, x: { title: "t, years" }, y: { title: "bp", rangemode: "tozero" }, height: 270 });
 }

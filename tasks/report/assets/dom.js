@@ -53,13 +53,13 @@ async function guarded(work) {
 
 const NONE = "–";
 const fixed = (value, decimals = 2) => (value == null ? NONE : value.toFixed(decimals));
-const signed = (value, format = fixed) => (value > 0 ? "+" : "") + format(value);
+const signed = (value, format = fixed) => (+format(value) > 0 ? "+" : "") + format(+format(value) === 0 ? 0 : value);
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 function precise(value, digits = 4) {
   if (value == null) return NONE;
-  if (value === 0) return "0";
-  return Math.abs(value) < 1e-4 ? value.toExponential(digits - 1) : String(+value.toPrecision(digits));
+  const rounded = +value.toPrecision(digits);
+  return value === rounded || Math.abs(rounded) >= 10 ** digits ? String(rounded) : value.toPrecision(digits);
 }
 
 const isVol = (name) => name.startsWith("vol_");

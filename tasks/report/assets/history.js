@@ -1,7 +1,7 @@
 // The charts over time. They share one span of dates, and each marks the day that is picked.
 
 const SPANS = { "1M": 31, "3M": 92, "1Y": 366, "5Y": 1827, All: Infinity };
-const FEW_DAYS = 25;
+const FEW_DAYS = 25, FEW_LABELS = 6;
 
 const MEANINGS = {
   lambda: "mean reversion", h: "factor vol", eta: "tenor decay", rho: "correlation",
@@ -21,7 +21,7 @@ function uprights(runs, name, colour, dash) {
   return trace(ends, { name, colour, x: (end) => end.run.date, y: (end) => end.y, yaxis: "y2", line: { width: 1.2, dash } });
 }
 
-/** One chart over the dates of `view.runs`. A click picks the nearest day. */
+/** One chart over the dates of `view.runs`. A click picks the nearest point's run. */
 function plotOverTime(node, view, traces, { y, hasKey = false, ...rest }) {
   const { runs } = view, invented = runs.filter((run) => run.isSynthetic);
   const events = [
@@ -37,7 +37,7 @@ function plotOverTime(node, view, traces, { y, hasKey = false, ...rest }) {
   const range = [first - margin, last + margin].map((time) => new Date(time).toISOString());
   const ticks = last - first < 6 * DAY_MS ? { tickvals: distinct(runs.map((run) => run.date)), tickformat: "%b %-d<br>%Y" } : {};
   plot(node, [...traces, ...events.filter((each) => each.x.length)], {
-    x: { type: "date", range, showgrid: false, tickangle: 0, nticks: Math.floor(node.clientWidth / 70), ...ticks },
+    x: { type: "date", range, showgrid: false, tickangle: 0, nticks: Math.floor(node.clientWidth / 60), ...ticks },
     y,
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
     shapes: [{ ...upright(view.run, INK, 1), opacity: 0.55 }, ...(shade ? [shade] : [])],
@@ -47,9 +47,7 @@ function plotOverTime(node, view, traces, { y, hasKey = false, ...rest }) {
   });
   node.classList.add("over-time");
   node.removeAllListeners("plotly_click");
-  node.on("plotly_click", ({ points: [{ x }] }) => {
-    location.hash = addressOf(sorted(runs, (run) => Math.abs(Date.parse(run.date) - Date.parse(x)))[0]);
-  });
+  node.on("plotly_click", ({ points }) => (location.hash = points[0].customdata));
 }
 
 function markDay(run) {
@@ -65,6 +63,7 @@ function timeline(runs, name, valueOf, format, options) {
     x: (run) => run.date,
     y: (run) => valueOf(run) ?? null,
     text: (run) => tip(dateOf(run), `${name}: ${format(valueOf(run), run)}`),
+    customdata: runs.map(addressOf),
     mode: runs.length <= FEW_DAYS ? "lines+markers" : "lines",
     ...options,
   });
@@ -81,10 +80,12 @@ function drawRmse(view) {
     timeline(good, "free", (run) => run.freeRmse, inBp, { colour: "#4aa3df", line: { width: 1.2 } }),
     hasWeights && timeline(good, "as stored", (run) => run.rmse, inBp, { colour: INK, line: { width: 1.2 } }),
     timeline(warned, "warning", (run) => run.rmse, (value, run) => `${codesOf(run, "warning")}; ${inBp(value)}`, {
-      mode: "markers", colour: "#e8a020", marker: { size: 6 },
+      mode: "markers", colour: "#e8a020", marker: { symbol: "circle-open", size: view.runs.length > 400 ? 4 : 9, line: { width: 1.5 } },
     }),
-    timeline(rejected, "rejected", () => 0.88, (_, run) => `${codesOf(run, "error")}; ${inBp(run.rmse)}`, {
-      mode: "markers", colour: RED, yaxis: "y2", marker: { symbol: "triangle-up", size: 11 },
+    timeline(rejected, "rejected", () => 0.97, (_, run) => `${codesOf(run, "error")}; ${inBp(run.rmse)}`, {
+      mode: rejected.length > FEW_LABELS ? "markers" : "markers+text", colour: RED, yaxis: "y2", cliponaxis: false,
+      marker: { symbol: "triangle-up", size: 11 }, textfont: { color: RED, size: 11 }, textposition: "bottom left",
+      texttemplate: rejected.map((run) => `${fixed(run.rmse, 1)} bp`),
     }),
   ];
   const top = most([0.1, ...good.flatMap((run) => [run.rmse, run.freeRmse, run.anchoredRmse ?? 0])]);
@@ -106,41 +107,48 @@ function bandOf(runs, of) {
   });
 }
 
-/** Room for the values and for a usual error, but not for the vast error of a loose parameter. */
-function rangeOf(estimates) {
+/**
+ * Room for the values and for a usual error, but not for the vast error of a loose parameter. Under them
+ * is a strip for the flags.
+ */
+function rangeOf(name, estimates) {
   const values = estimates.map(({ value }) => value), low = least(values), high = most(values);
   const errors = sorted(estimates.map(({ error }) => error ?? 0), (error) => error);
   const size = Math.max(Math.abs(low), Math.abs(high));
-  const room = Math.max(Math.min(1.3 * errors[errors.length >> 1], size), (high - low) / 6, size / 100) || 1;
-  return [low >= 0 ? Math.max(low - room, -(high + room) / 15) : low - room, high + room];
+  const room = Math.max(Math.min(1.3 * errors[errors.length >> 1], size / 3), (high - low) / 8, size / 100) || 1;
+  const [floor, ceiling] = name.startsWith("rho") ? [-1, 1.05] : [low < 0 ? -Infinity : 0, Infinity];
+  const bottom = Math.max(low - room, floor), top = Math.min(high + room, ceiling);
+  return [bottom - (top - bottom) / 10, top];
+}
+
+function drawParameter(node, view, name) {
+  const of = (run) => run.parameters.get(name), runs = view.good.filter(of);
+  const describe = (_, run) => {
+    const { value, error, flag } = of(run);
+    return [precise(value), error !== null && `± ${precise(error, 2)}`, flag].filter(Boolean).join(" ");
+  };
+  const flagged = (flag, colour) => ({
+    ...timeline(runs.filter((run) => of(run).flag === flag), name, () => 0.035, describe, {
+      mode: "markers", colour, yaxis: "y2", marker: { symbol: "square", size: runs.length > 100 ? 4 : 7 },
+    }),
+    name: flag,
+  });
+  const line = timeline(runs, name, (run) => of(run).value, describe);
+  const traces = [bandOf(runs, of), line, flagged("undetermined", "#8793a3"), flagged("at bound", ORANGE)];
+  const y = { range: rangeOf(name, runs.map(of)), nticks: 6, zeroline: false };
+  plotOverTime(node, view, traces, { y, height: 170, showlegend: false });
 }
 
 function drawParameters(view) {
-  const names = namesIn(view.good, "parameters");
-  if (!names.length) return sayEmpty("parameters", "Every one of these days was rejected.");
+  const all = namesIn(view.good, "parameters"), first = (name) => view.good[0].parameters.get(name)?.value;
+  const isHeld = (name) =>
+    view.good.every(({ parameters }) => parameters.get(name)?.flag === "fixed" && parameters.get(name).value === first(name));
+  const held = all.filter(isHeld).map((name) => `${name} = ${precise(first(name))}`);
+  const names = all.filter((name) => !isHeld(name));
+  byId("held").textContent = held.length ? `Fixed throughout: ${held.join(", ")}.` : "";
+  if (!all.length) return sayEmpty("parameters", "Every one of these days was rejected.");
   const titles = names.map((name) => [`${name} `, el("small", {}, meaningOf(name))]);
-  multiples("parameters", titles).forEach((node, place) => {
-    const name = names[place], of = (run) => run.parameters.get(name);
-    const runs = view.good.filter(of), valueOf = (run) => of(run).value;
-    const format = (value, run) =>
-      [precise(value), of(run).error !== null && `± ${precise(of(run).error, 2)}`, of(run).flag].filter(Boolean).join(" ");
-    const flagged = (flag, colour, symbol) => ({
-      ...timeline(runs.filter((run) => of(run).flag === flag), name, valueOf, format, {
-        mode: "markers", colour, marker: { symbol, size: runs.length > 100 ? 4 : 7 },
-      }),
-      name: flag,
-    });
-    const isFixed = runs.every((run) => of(run).flag === "fixed");
-    if (isFixed) node.previousSibling.append(" ", badge("info", "fixed"));
-    const traces = [
-      bandOf(runs, of),
-      timeline(runs, name, valueOf, format, isFixed ? { colour: MUTED } : {}),
-      flagged("at bound", ORANGE, "square"),
-      flagged("undetermined", MUTED, "circle-open"),
-    ];
-    const y = { range: rangeOf(runs.map(of)), nticks: 5, zeroline: false };
-    plotOverTime(node, view, traces, { y, height: 160, showlegend: false });
-  });
+  multiples("parameters", titles).forEach((node, place) => drawParameter(node, view, names[place]));
 }
 
 function drawQuantities(view) {

@@ -34,7 +34,7 @@ function setHeadings(run) {
   fill(byId("day-badges"), badgesOf(run));
   fill(
     document.querySelector("h2 [data-series]"),
-    `${name}, ${counted(days, "day")} from ${runs[0].date}`,
+    days > 1 ? `${name}, ${days} days from ${runs[0].date}` : name,
     invented && badge("synthetic", `${invented} synthetic`),
   );
   for (const node of document.querySelectorAll("h2 [data-day]")) fill(node, `${currency} ${model} ${run.date}`, badgesOf(run));

@@ -21,7 +21,7 @@ function drawComparison(days, shared) {
   const row = (name, cellOf) => [name, ...runs.map(cellOf)];
   const estimate = (name) => (run) => {
     const { value, flag } = run.parameters.get(name) ?? {};
-    return [precise(value), flag && el("small", {}, flag)];
+    return [flag && el("small", {}, flag), precise(value)];
   };
   const rows = [
     row("Status", (run) => badge(run.status)),
@@ -59,13 +59,22 @@ function drawRivals(run, rivals) {
   plotOverTime(byId("rivals"), viewOf(run, "All"), traces, { y: { title: "RMSE, bp", rangemode: "tozero" } });
 }
 
+function sayAlone(run, rivals) {
+  const dates = new Set(rivals.filter((series) => series !== run.series).flatMap(({ runs }) => runs.map(({ date }) => date)));
+  const crowded = run.series.runs.findLast(({ date }) => dates.has(date));
+  const advice = crowded
+    ? ["The last day with several is ", linkTo(crowded, dateOf(crowded)), "."]
+    : ["Run the day with another ", el("code", {}, "--model"), " to compare them."];
+  fill(byId("alone"), "This page has one model for this day. ", advice);
+}
+
 /** `days` holds the details of the picked run, and of the other models' runs on its date. */
 function drawModels(run, days, rivals) {
   const isAlone = days.length < 2;
   byId("models").querySelector(".pair").hidden = isAlone;
   byId("alone").hidden = !isAlone;
   fill(byId("models-day"), `${run.series.currency} ${run.date}`, badgesOf(run).slice(1));
-  if (isAlone) return;
+  if (isAlone) return sayAlone(run, rivals);
   const shared = sharedQuotes(days);
   drawComparison(days, shared);
   drawByExpiry(run, days, shared, rivals);

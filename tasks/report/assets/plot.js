@@ -1,11 +1,11 @@
-// What all charts share. Plotly reads tags in its labels, so every stored string goes through `plain`.
+// What all charts share. Plotly reads tags and %{fields} in labels, so stored strings go through `plain`.
 
 const INK = "#17212e", MUTED = "#5b6777", BLUE = "#1f5fa8", ORANGE = "#d9822b", RED = "#bf2b2b";
 const TEAL = "#0f8b8d", VIOLET = "#7245b5";
 const PALETTE = [BLUE, ORANGE, TEAL, "#b8477e", "#6c8a1e", "#56627a", "#4aa3df", "#8c5a3c"];
 const colourAt = (place) => PALETTE[place % PALETTE.length];
 
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const plain = (text) => text.replace(/[&<>{]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 const tip = (...lines) => lines.filter(Boolean).map(plain).join("<br>");
 
 /** A trace through some items. `x`, `y` and `text` are functions of an item; the rest goes to Plotly. */
@@ -48,8 +48,8 @@ function stampsOf(run) {
   const words = [run?.isSynthetic && "SYNTHETIC", run?.isRejected && "REJECTED"].filter(Boolean);
   if (!words.length) return [];
   const font = { size: 11, color: run.isRejected ? RED : VIOLET, weight: 700 };
-  const corner = { xref: "paper", yref: "paper", x: 1, y: 1, xanchor: "right", yanchor: "top" };
-  return [{ ...corner, text: words.join(", "), showarrow: false, font, bgcolor: "#ffffffd9" }];
+  const top = { xref: "paper", yref: "paper", x: 0.5, y: 1, yanchor: "top" };
+  return [{ ...top, text: words.join(", "), showarrow: false, font, opacity: 0.75 }];
 }
 
 function plot(node, traces, { x, y, run, height = 320, annotations = [], ...rest }) {

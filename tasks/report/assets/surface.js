@@ -1,9 +1,9 @@
 // The day's quotes: the heat map of errors, market against model, and the worst quotes.
 
 const ERROR_COLOURS = [[0, "#2f6fb7"], [0.25, "#9cc3e6"], [0.5, "#f6f6f4"], [0.75, "#f4b48f"], [1, "#d1512d"]];
-const SCALE_ENDS = [2, 5, 10, 20, 50, 100];
+const SCALE_ENDS = [2, 3, 5, 10, 20, 50, 100];
 const USUAL_TENORS = ["2Y", "10Y", "20Y"];
-const WORST_SHOWN = 10;
+const WORST_SHOWN = 11;
 
 const isSwaption = (quote) => quote.instrument === "swaption";
 const roleOf = (quote) => (quote.isOutlier ? "outlier, left out of the fit" : quote.inFit ? "fitted" : "not fitted");
@@ -70,18 +70,19 @@ function drawHeat({ quotes, rows, columns, rowOf, columnOf, rowTitle, columnTitl
     return { type: "heatmap", name, x: columns.map(plain), y: rows.map(plain), z, text, opacity, ...look };
   };
   const isCounted = (quote) => quote.inFit || quote.isOutlier;
+  const fitted = quotes.filter((quote) => quote.inFit);
+  const worst = most((fitted.length ? fitted : quotes).map(({ error }) => Math.abs(error)));
+  const end = SCALE_ENDS.find((size) => size >= worst) ?? Math.ceil(worst);
+  const inkOf = (quote) => (!isCounted(quote) ? "#6f7b8a" : Math.abs(quote.error) > 0.8 * end ? "#fff" : INK);
   const figures = trace(hasFigures ? quotes : [], {
     name: "figures", x: (quote) => plain(columnOf(quote)), y: (quote) => plain(rowOf(quote)),
     text: (quote) => fixed(quote.error), mode: "text", hoverinfo: "skip",
-    textfont: { size: 11, color: quotes.map((quote) => (isCounted(quote) ? INK : "#7d8896")) },
+    textfont: { size: 11, color: quotes.map(inkOf) },
   });
   const frames = quotes.filter((quote) => quote.isOutlier).map((quote) => {
     const x = columns.indexOf(columnOf(quote)), y = rows.indexOf(rowOf(quote));
     return { type: "rect", x0: x - 0.48, x1: x + 0.48, y0: y - 0.46, y1: y + 0.46, line: { color: "#000", width: 2.5 } };
   });
-  const fitted = quotes.filter((quote) => quote.inFit);
-  const worst = most((fitted.length ? fitted : quotes).map(({ error }) => Math.abs(error)));
-  const end = SCALE_ENDS.find((size) => size >= worst) ?? Math.ceil(worst);
   const layers = [layer("fitted", quotes.filter(isCounted), 1), layer("not fitted", quotes.filter((q) => !isCounted(q)), 0.3)];
   const bare = { showgrid: false, zeroline: false };
   plot(node, [...layers.filter(({ z }) => z.flat().some((error) => error !== null)), figures], {
@@ -126,7 +127,8 @@ function drawAgainst({ quotes, rows, columns, rowOf, columnOf, rowTitle }, run) 
 
 function drawWorst({ quotes, isWhole }) {
   const bySize = sorted(quotes, ({ error }) => -Math.abs(error));
-  const listed = [...bySize.filter((q) => q.isOutlier), ...bySize.filter((q) => q.inFit).slice(0, WORST_SHOWN)];
+  const listed = [...bySize.filter((q) => q.isOutlier), ...bySize.filter((q) => q.inFit)];
+  listed.splice(Math.max(WORST_SHOWN, listed.findIndex((quote) => quote.inFit) + 3));
   const rows = listed.map((quote) => [
     [el("span", { title: quote.index }, quoteName(quote)), quote.isOutlier && badge("warning", "outlier")],
     fixed(quote.market),
