@@ -4,7 +4,7 @@
 
 Calibrating ten years takes too long, so the rows are made up, in the shapes of two real markets. Vols and
 rates move by about a basis point and five a day, each quote with noise of its own, which is harder to pack
-than a real history. The databases take 2 GB, and are kept for the next time in FOLDER if one is named.
+than a real history. The database takes 1.5 GB, and is kept for the next time in FOLDER if one is named.
 """
 
 import os

@@ -5,35 +5,51 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
+from model.results import CurveDefinition
 from storage.records import Record
 from storage.sql.schema import PARTS
 from storage.sql.store import Store
 
-Subset = Literal["all", "at_the_money", "in_fit", "discounting"]
-"""`at_the_money` and `in_fit` are of vol errors, and keep every outlier. `discounting` is of curves."""
+Subset = Literal["all", "at_the_money", "in_fit"]
+"""The last two are of vol errors, and keep every outlier."""
 
 _QUOTES = PARTS["vol_errors"].table.c
 _SUBSETS: dict[Subset, sa.ColumnElement[bool]] = {
     "all": sa.true(),
     "at_the_money": (_QUOTES.strike == "ATM") | _QUOTES.is_outlier,
     "in_fit": _QUOTES.in_fit | _QUOTES.is_outlier,
-    "discounting": PARTS["curve_definitions"].table.c.is_discounting,
 }
 
 
 class BulkStore(Store):
-    """A store with one more way to read."""
+    """A store with more ways to read. Ask each for a few hundred runs at most."""
 
     def tuples(
         self, part: str, fields: Sequence[str], records: Sequence[Record], subset: Subset = "all"
     ) -> list[tuple[Any, ...]]:
-        """The calibration id and these fields of each row, in order. Ask for a few hundred runs at most."""
-        layout = PARTS[part]
-        owner, columns = layout.table.c.calibration_id, layout.columns
-        query = (
-            sa.select(owner, *(columns[name] for name in fields))
-            .where(owner.in_([record.calibration_id for record in records]), _SUBSETS[subset])
-            .order_by(owner, layout.table.c.ordinal)
-        )
+        """The calibration id and these fields of each row, in order, as the driver gives them.
+
+        That takes half the time. From SQLite, a flag is then 0 or 1 and a date is ISO text.
+        """
+        query = _select(part, fields, records).where(_SUBSETS[subset])
+        with self._database.reading() as connection, connection.execute(query) as result:
+            try:
+                return list(result.cursor.fetchall())
+            except connection.dialect.loaded_dbapi.Error as error:
+                raise sa.exc.DBAPIError(None, None, error) from None
+
+    def discounting_curves(self, records: Sequence[Record]) -> dict[int, CurveDefinition]:
+        """By calibration id."""
+        columns = PARTS["curve_definitions"].columns
+        query = _select("curve_definitions", list(columns), records).where(columns["is_discounting"])
         with self._database.reading() as connection:
-            return list(map(tuple, connection.execute(query).all()))
+            return {row[0]: CurveDefinition(*row[1:]) for row in connection.execute(query)}
+
+
+def _select(part: str, fields: Sequence[str], records: Sequence[Record]) -> sa.Select[Any]:
+    table, columns = PARTS[part].table, PARTS[part].columns
+    return (
+        sa.select(table.c.calibration_id, *(columns[name] for name in fields))
+        .where(table.c.calibration_id.in_([record.calibration_id for record in records]))
+        .order_by(table.c.calibration_id, table.c.ordinal)
+    )

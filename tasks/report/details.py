@@ -6,6 +6,7 @@ are up to ten times as many rows, so they are given to the newest days until an 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
@@ -14,11 +15,12 @@ import numpy as np
 
 from model.arrays import Floats, Ints
 from model.curves.curve import GRACE_DAYS, Curve
+from model.results import CurveDefinition
 from storage.records import Record
 from storage.sql.bulk import BulkStore
 from tasks.report.packing import in_steps, pack_table
 
-ALLOWANCE = 400_000
+ALLOWANCE = 250_000
 """How many rows of other strikes and of implied vols a page holds, over all its series."""
 
 _BLOCK_RUNS = 32
@@ -83,31 +85,28 @@ def _pack_quotes(rows: Rows) -> str:
         "inFit": in_steps(in_fit, 0),
         "isOutlier": in_steps(is_outlier, 0),
     }
-    return pack_table([row[1:end] for row in rows], columns)
+    return pack_table(map(itemgetter(slice(1, end)), rows), columns)
 
 
 def _pack_implied(rows: Rows) -> str:
     ids, vols = _columns(rows, 0, 4)
-    return pack_table([row[1:4] for row in rows], {"id": in_steps(ids, 0), "vol": in_steps(vols, 2)})
+    return pack_table(map(itemgetter(1, 2, 3), rows), {"id": in_steps(ids, 0), "vol": in_steps(vols, 2)})
 
 
 def _pack_curves(store: BulkStore, runs: Sequence[Record]) -> str:
-    """A pillar's label is its index, its place on the curve, and whether that curve discounts."""
-    by_id = {run.calibration_id: run for run in runs}
-    fields = ("index", "kind", "interpolation", "node_dates", "node_values")
-    discounting = {row[0]: row[1:] for row in store.tuples("curve_definitions", fields, runs, "discounting")}
+    by_id, discounting = {run.calibration_id: run for run in runs}, store.discounting_curves(runs)
     rows = store.tuples("curve_points", ("index", "pillar_date", "zero_rate", "forward_rate"), runs)
     ids, zeros, forwards = _columns(rows, 0, 3, 4)
-    pillars = np.array([row[2].toordinal() for row in rows], dtype=np.int64)
-    days, discount_zeros = np.zeros_like(pillars), np.full(len(rows), np.nan)
+    pillars = np.array([row[2] for row in rows], dtype="datetime64[D]")
+    days, discount_zeros = np.zeros(len(rows), dtype=np.int64), np.full(len(rows), np.nan)
     labels: list[tuple[str, int, bool]] = []
     for key, points in groupby(rows, itemgetter(0)):
-        start, (name, *definition) = len(labels), discounting[key]
+        start, run, name = len(labels), by_id[key], discounting[key].index
         for index, curve in groupby(points, itemgetter(1)):
-            labels += [(index, place, index == name) for place, _ in enumerate(curve)]
+            labels += _pillar_labels(index, len(list(curve)), index == name)
         own = slice(start, len(labels))
-        days[own] = pillars[own] - by_id[key].date.toordinal()
-        discount_zeros[own] = _zero_rates(by_id[key], name, definition, pillars[own])
+        days[own] = (pillars[own] - np.datetime64(run.date)).astype(np.int64)
+        discount_zeros[own] = _zero_rates(run, discounting[key], days[own])
     columns = {
         "id": in_steps(ids, 0),
         "days": days,
@@ -119,12 +118,16 @@ def _pack_curves(store: BulkStore, runs: Sequence[Record]) -> str:
     return pack_table(labels, columns)
 
 
-def _zero_rates(run: Record, index: str, definition: list[Any], days: Ints) -> Floats:
-    """A stored curve's zero rates, by its own interpolation. They are NaN where its quotes have ended."""
-    kind, interpolation, node_dates, values = definition
-    nodes = np.array([day.toordinal() for day in node_dates])
-    curve = Curve(run.date, nodes, np.array(values), kind, interpolation)
-    if kind != "discount":
-        curve = curve.as_discount(run.settings.conventions.index(index))
-    rates = -curve.at(days) * 360 / (days - run.date.toordinal())
-    return np.where(days <= curve.nodes[-1] + GRACE_DAYS, rates, np.nan)
+@lru_cache(maxsize=256)
+def _pillar_labels(index: str, count: int, is_discounting: bool) -> tuple[tuple[str, int, bool], ...]:
+    """Pillars are known by their place on the curve, since their dates roll from day to day."""
+    return tuple((index, place, is_discounting) for place in range(count))
+
+
+def _zero_rates(run: Record, stored: CurveDefinition, days: Ints) -> Floats:
+    """A curve's zero rates so many days ahead, by its own interpolation, and NaN where its quotes end."""
+    nodes, ends = np.array([day.toordinal() for day in stored.node_dates]), run.date.toordinal() + days
+    curve = Curve(run.date, nodes, np.array(stored.node_values), stored.kind, stored.interpolation)
+    if stored.kind != "discount":
+        curve = curve.as_discount(run.settings.conventions.index(stored.index))
+    return np.where(ends <= curve.nodes[-1] + GRACE_DAYS, -curve.at(ends) * 360 / days, np.nan)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from model.errors import InputError
+from storage.sql.bulk import BulkStore
 from tasks.report.details import blocks_of
 from tasks.report.packing import in_steps
 from tasks.report.series import Scope, select_series
@@ -15,6 +16,17 @@ from tests.tasks.report.pages import database, save
 def store(tmp_path):
     with database(tmp_path) as opened:
         yield opened
+
+
+@pytest.mark.slow
+def test_postgresql_gives_the_same_blocks_as_sqlite(store, new_postgres):
+    """The bulk reads take dates and flags as each driver gives them."""
+    with BulkStore(new_postgres()) as other:
+        blocks = [
+            blocks_of(each, [save(each, MONDAY + timedelta(n)) for n in range(33)], 0)
+            for each in (store, other)
+        ]
+    assert blocks[0] == blocks[1] and len(blocks[0]) == 2
 
 
 def test_a_rejected_series_comes_first_and_the_demo_stands_apart_and_last(store):
@@ -51,13 +63,11 @@ def test_a_required_day_is_never_replaced_by_another(store):
         select_series(store, Scope(last=TUESDAY, is_last_required=True))
 
 
-@pytest.mark.parametrize(
-    ("allowance", "whole"), [(0, [True, False]), (96, [True, False]), (97, [True, True])]
-)
-def test_the_newest_days_are_whole_until_the_allowance_is_spent(store, allowance, whole):
+def test_the_newest_days_are_whole_until_the_allowance_is_spent(store):
     """Each of the 32 days of a block has two quotes away from the money and one implied vol."""
     runs = [save(store, MONDAY + timedelta(days)) for days in range(33)]
-    assert [block.implied is not None for block in blocks_of(store, runs, allowance)] == whole
+    for allowance, whole in ((0, [True, False]), (96, [True, False]), (97, [True, True])):
+        assert [block.implied is not None for block in blocks_of(store, runs, allowance)] == whole
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e20])
