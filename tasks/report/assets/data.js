@@ -39,7 +39,9 @@ async function loadSeries() {
     series.runs = parse(await inflate(series.history));
     series.runs.forEach((run, place) => {
       const estimates = Object.entries(run.parameters);
-      run.parameters = new Map(estimates.map(([name, [value, error, flag]]) => [name, { value, error, flag }]));
+      run.parameters = new Map(
+        estimates.map(([name, [value, error, flag]]) => [name, { value, error, flag }]),
+      );
       run.quantities = new Map(Object.entries(run.quantities));
       run.alerts = run.alerts.map(([severity, code, message]) => ({ severity, code, message }));
       Object.assign(run, { series, place, isRejected: run.status === "rejected" });
@@ -56,7 +58,11 @@ async function detailsOf(run) {
   const quotes = (await rowsOf(block.quotes, run.id)).map((row) => {
     const [instrument, expiry, tenor, index, strike] = row.label;
     return {
-      instrument, expiry, tenor, index, strike,
+      instrument,
+      expiry,
+      tenor,
+      index,
+      strike,
       market: row.market / 100,
       model: (row.market + row.error + row.rounding) / 100,
       error: row.error / 100,
@@ -85,7 +91,10 @@ const YEARS_IN = { Y: 1, M: 1 / 12, W: 7 / 365, D: 1 / 365 };
 /** Roughly how far off a label like 18M or 2030-06-11 is. It only puts labels in order. */
 function yearsOf(label, run) {
   if (/^\d{4}-/.test(label)) return (Date.parse(label) - Date.parse(run.date)) / DAY_MS / 365;
-  return [...label.matchAll(/(\d+)([YMWD])/g)].reduce((sum, [, count, unit]) => sum + count * YEARS_IN[unit], 0);
+  return [...label.matchAll(/(\d+)([YMWD])/g)].reduce(
+    (sum, [, count, unit]) => sum + count * YEARS_IN[unit],
+    0,
+  );
 }
 
 const shifted = (date, days) => new Date(Date.parse(date) + days * DAY_MS).toISOString().slice(0, 10);
@@ -95,7 +104,8 @@ const inOrder = (labels, run) => sorted(distinct(labels), (label) => yearsOf(lab
 const least = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
 const most = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 const rmseOf = (quotes) => Math.sqrt(quotes.reduce((sum, { error }) => sum + error ** 2, 0) / quotes.length);
-const namesIn = (runs, part) => distinct(sorted(runs, (run) => -run[part].size).flatMap((run) => [...run[part].keys()]));
+const namesIn = (runs, part) =>
+  distinct(sorted(runs, (run) => -run[part].size).flatMap((run) => [...run[part].keys()]));
 
 function grouped(items, keyOf) {
   const groups = new Map();

@@ -21,7 +21,12 @@ function badgesOf(run) {
 }
 
 function table(header, rows) {
-  const line = (tag) => (cells) => el("tr", {}, cells.map((cell) => el(tag, {}, cell)));
+  const line = (tag) => (cells) =>
+    el(
+      "tr",
+      {},
+      cells.map((cell) => el(tag, {}, cell)),
+    );
   const parts = [el("thead", {}, line("th")(header)), el("tbody", {}, rows.map(line("td")))];
   return el("div", { className: "scroll" }, el("table", {}, parts));
 }
@@ -45,7 +50,8 @@ async function guarded(work) {
     await work();
   } catch (error) {
     document.querySelector("main").hidden = true;
-    byId("failure").textContent = `The charts cannot be drawn. They need a browser from 2023 or later. (${error})`;
+    byId("failure").textContent =
+      `The charts cannot be drawn. They need a browser from 2023 or later. (${error})`;
     byId("failure").hidden = false;
     throw error;
   }
@@ -53,7 +59,8 @@ async function guarded(work) {
 
 const NONE = "–";
 const fixed = (value, decimals = 2) => (value == null ? NONE : value.toFixed(decimals));
-const signed = (value, format = fixed) => (+format(value) > 0 ? "+" : "") + format(+format(value) === 0 ? 0 : value);
+const signed = (value, format = fixed) =>
+  (+format(value) > 0 ? "+" : "") + format(+format(value) === 0 ? 0 : value);
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 function precise(value, digits = 4) {

@@ -1,12 +1,20 @@
 // The charts over time. They share one span of dates, and each marks the day that is picked.
 
 const SPANS = { "1M": 31, "3M": 92, "1Y": 366, "5Y": 1827, All: Infinity };
-const FEW_DAYS = 25, FEW_LABELS = 6;
+const FEW_DAYS = 25,
+  FEW_LABELS = 6;
 
 const MEANINGS = {
-  lambda: "mean reversion", h: "factor vol", eta: "tenor decay", rho: "correlation",
-  beta0: "backbone start", beta1: "backbone hump", beta2: "backbone decay",
-  kappa: "variance reversion", nu: "vol of variance", rhov: "variance correlation",
+  lambda: "mean reversion",
+  h: "factor vol",
+  eta: "tenor decay",
+  rho: "correlation",
+  beta0: "backbone start",
+  beta1: "backbone hump",
+  beta2: "backbone decay",
+  kappa: "variance reversion",
+  nu: "vol of variance",
+  rhov: "variance correlation",
 };
 const meaningOf = (name) => MEANINGS[name] ?? MEANINGS[name.replace(/\d+$/, "")] ?? "";
 
@@ -18,26 +26,60 @@ function upright(run, color, width, dash = "solid") {
 /** Upright lines at many runs, as one trace: Plotly is slow with hundreds of shapes. */
 function uprights(runs, name, colour, dash) {
   const ends = runs.flatMap((run) => [0, 1, null].map((y) => ({ run, y })));
-  return trace(ends, { name, colour, x: (end) => end.run.date, y: (end) => end.y, yaxis: "y2", line: { width: 1.2, dash } });
+  return trace(ends, {
+    name,
+    colour,
+    x: (end) => end.run.date,
+    y: (end) => end.y,
+    yaxis: "y2",
+    line: { width: 1.2, dash },
+  });
 }
 
 /** One chart over the dates of `view.runs`. A click picks the nearest point's run. */
 function plotOverTime(node, view, traces, { y, hasKey = false, ...rest }) {
-  const { runs } = view, invented = runs.filter((run) => run.isSynthetic);
+  const { runs } = view,
+    invented = runs.filter((run) => run.isSynthetic);
   const events = [
-    uprights(runs.filter((run) => run.isRegimeChange && !run.isRejected), "regime change", TEAL, "dot"),
-    uprights(runs.filter((run) => run.isRejected), "", `${RED}55`),
+    uprights(
+      runs.filter((run) => run.isRegimeChange && !run.isRejected),
+      "regime change",
+      TEAL,
+      "dot",
+    ),
+    uprights(
+      runs.filter((run) => run.isRejected),
+      "",
+      `${RED}55`,
+    ),
   ].map((each) => ({ ...each, showlegend: hasKey && each.name !== "" }));
   const shade = invented.length && {
-    type: "rect", x0: invented[0].date, x1: invented.at(-1).date, yref: "paper", y0: 0, y1: 1,
-    fillcolor: `${VIOLET}0f`, line: { width: 0 }, layer: "below",
+    type: "rect",
+    x0: invented[0].date,
+    x1: invented.at(-1).date,
+    yref: "paper",
+    y0: 0,
+    y1: 1,
+    fillcolor: `${VIOLET}0f`,
+    line: { width: 0 },
+    layer: "below",
   };
   const [first, last] = [runs[0], runs.at(-1)].map((run) => Date.parse(run.date));
   const margin = Math.max((last - first) / 80, DAY_MS / 4);
   const range = [first - margin, last + margin].map((time) => new Date(time).toISOString());
-  const ticks = last - first < 6 * DAY_MS ? { tickvals: distinct(runs.map((run) => run.date)), tickformat: "%b %-d<br>%Y" } : {};
+  const ticks =
+    last - first < 6 * DAY_MS
+      ? { tickvals: distinct(runs.map((run) => run.date)), tickformat: "%b %-d<br>%Y" }
+      : {};
   plot(node, [...traces, ...events.filter((each) => each.x.length)], {
-    x: { type: "date", range, showgrid: false, tickangle: 0, nticks: Math.floor(node.clientWidth / 60), ...ticks },
+    x: {
+      type: "date",
+      range,
+      showgrid: false,
+      tickangle: 0,
+      nticks: Math.floor(node.clientWidth / 66),
+      ...ticks,
+    },
     y,
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true },
     shapes: [{ ...upright(view.run, INK, 1), opacity: 0.55 }, ...(shade ? [shade] : [])],
@@ -50,11 +92,20 @@ function plotOverTime(node, view, traces, { y, hasKey = false, ...rest }) {
   node.on("plotly_click", ({ points }) => (location.hash = points[0].customdata));
 }
 
-function markDay(run) {
-  for (const node of document.querySelectorAll("#history .over-time")) {
-    if (node.data) Plotly.relayout(node, { "shapes[0].x0": run.date, "shapes[0].x1": run.date });
-  }
+const chartsOverTime = () => document.querySelectorAll("#history .over-time");
+
+function markDay(node) {
+  const { date } = shownView.run;
+  awaitingMark.unobserve(node);
+  if (node.data) Plotly.relayout(node, { "shapes[0].x0": date, "shapes[0].x1": date });
 }
+
+/** Moving the mark redraws a whole chart, so it waits until the chart is about to be seen. */
+const awaitingMark = new IntersectionObserver(
+  (entries) => entries.forEach(({ isIntersecting, target }) => isIntersecting && markDay(target)),
+  { rootMargin: "100px" },
+);
+addEventListener("beforeprint", () => chartsOverTime().forEach(markDay));
 
 /** A figure of each run that has it. */
 function timeline(runs, name, valueOf, format, options) {
@@ -72,38 +123,76 @@ function timeline(runs, name, valueOf, format, options) {
 const inBp = (value) => `${fixed(value, 3)} bp`;
 
 function drawRmse(view) {
-  const { good } = view, rejected = view.runs.filter((run) => run.isRejected);
-  const hasWeights = good.some((run) => Math.abs(run.rmse - (run.isAnchored ? run.anchoredRmse : run.freeRmse)) > 1e-3);
+  const { good } = view,
+    rejected = view.runs.filter((run) => run.isRejected);
+  const hasWeights = good.some(
+    (run) => Math.abs(run.rmse - (run.isAnchored ? run.anchoredRmse : run.freeRmse)) > 1e-3,
+  );
   const warned = good.filter((run) => run.status === "warning");
   const traces = [
     timeline(good, "anchored", (run) => run.anchoredRmse, inBp),
     timeline(good, "free", (run) => run.freeRmse, inBp, { colour: "#4aa3df", line: { width: 1.2 } }),
     hasWeights && timeline(good, "as stored", (run) => run.rmse, inBp, { colour: INK, line: { width: 1.2 } }),
-    timeline(warned, "warning", (run) => run.rmse, (value, run) => `${codesOf(run, "warning")}; ${inBp(value)}`, {
-      mode: "markers", colour: "#e8a020", marker: { symbol: "circle-open", size: view.runs.length > 400 ? 4 : 9, line: { width: 1.5 } },
-    }),
-    timeline(rejected, "rejected", () => 0.97, (_, run) => `${codesOf(run, "error")}; ${inBp(run.rmse)}`, {
-      mode: rejected.length > FEW_LABELS ? "markers" : "markers+text", colour: RED, yaxis: "y2", cliponaxis: false,
-      marker: { symbol: "triangle-up", size: 11 }, textfont: { color: RED, size: 11 }, textposition: "bottom left",
-      texttemplate: rejected.map((run) => `${fixed(run.rmse, 1)} bp`),
-    }),
+    timeline(
+      warned,
+      "warning",
+      (run) => run.rmse,
+      (value, run) => `${codesOf(run, "warning")}; ${inBp(value)}`,
+      {
+        mode: "markers",
+        colour: "#e8a020",
+        marker: { symbol: "circle-open", size: view.runs.length > 400 ? 4 : 9, line: { width: 1.5 } },
+      },
+    ),
+    timeline(
+      rejected,
+      "rejected",
+      () => 0.97,
+      (_, run) => `${codesOf(run, "error")}; ${inBp(run.rmse)}`,
+      {
+        mode: rejected.length > FEW_LABELS ? "markers" : "markers+text",
+        colour: RED,
+        yaxis: "y2",
+        cliponaxis: false,
+        marker: { symbol: "triangle-up", size: 11 },
+        textfont: { color: RED, size: 11 },
+        textposition: "bottom left",
+        texttemplate: rejected.map((run) => `${fixed(run.rmse, 1)} bp`),
+      },
+    ),
   ];
   const top = most([0.1, ...good.flatMap((run) => [run.rmse, run.freeRmse, run.anchoredRmse ?? 0])]);
-  plotOverTime(byId("rmse"), view, traces.filter((each) => each && each.x.length), {
-    y: { title: "RMSE, bp", range: [0, 1.25 * top] }, height: 300, hasKey: true,
-  });
+  plotOverTime(
+    byId("rmse"),
+    view,
+    traces.filter((each) => each && each.x.length),
+    {
+      y: { title: "RMSE, bp", range: [0, 1.25 * top] },
+      height: 300,
+      hasKey: true,
+    },
+  );
 }
 
-const codesOf = (run, severity) => distinct(run.alerts.filter((a) => a.severity === severity).map((a) => a.code)).join(", ");
+const codesOf = (run, severity) =>
+  distinct(run.alerts.filter((a) => a.severity === severity).map((a) => a.code)).join(", ");
 
 /** The outline of value ± error: a closed shape for each stretch of days that have an error. */
 function bandOf(runs, of) {
   const stretches = [[]];
   for (const run of runs) of(run).error === null ? stretches.push([]) : stretches.at(-1).push(run);
   const side = (stretch, sign) => stretch.map((run) => [run.date, of(run).value + sign * of(run).error]);
-  const outline = stretches.flatMap((s) => (s.length ? [...side(s, 1), ...side(s, -1).reverse(), [null, null]] : []));
+  const outline = stretches.flatMap((s) =>
+    s.length ? [...side(s, 1), ...side(s, -1).reverse(), [null, null]] : [],
+  );
   return trace(outline, {
-    name: "band", x: ([x]) => x, y: ([, y]) => y, colour: `${BLUE}2e`, fill: "toself", fillcolor: `${BLUE}2e`, line: { width: 1 },
+    name: "band",
+    x: ([x]) => x,
+    y: ([, y]) => y,
+    colour: `${BLUE}2e`,
+    fill: "toself",
+    fillcolor: `${BLUE}2e`,
+    line: { width: 1 },
   });
 }
 
@@ -112,25 +201,42 @@ function bandOf(runs, of) {
  * is a strip for the flags.
  */
 function rangeOf(name, estimates) {
-  const values = estimates.map(({ value }) => value), low = least(values), high = most(values);
-  const errors = sorted(estimates.map(({ error }) => error ?? 0), (error) => error);
+  const values = estimates.map(({ value }) => value),
+    low = least(values),
+    high = most(values);
+  const errors = sorted(
+    estimates.map(({ error }) => error ?? 0),
+    (error) => error,
+  );
   const size = Math.max(Math.abs(low), Math.abs(high));
-  const room = Math.max(Math.min(1.3 * errors[errors.length >> 1], size / 3), (high - low) / 8, size / 100) || 1;
+  const room =
+    Math.max(Math.min(1.3 * errors[errors.length >> 1], size / 3), (high - low) / 8, size / 100) || 1;
   const [floor, ceiling] = name.startsWith("rho") ? [-1, 1.05] : [low < 0 ? -Infinity : 0, Infinity];
-  const bottom = Math.max(low - room, floor), top = Math.min(high + room, ceiling);
+  const bottom = Math.max(low - room, floor),
+    top = Math.min(high + room, ceiling);
   return [bottom - (top - bottom) / 10, top];
 }
 
 function drawParameter(node, view, name) {
-  const of = (run) => run.parameters.get(name), runs = view.good.filter(of);
+  const of = (run) => run.parameters.get(name),
+    runs = view.good.filter(of);
   const describe = (_, run) => {
     const { value, error, flag } = of(run);
     return [precise(value), error !== null && `± ${precise(error, 2)}`, flag].filter(Boolean).join(" ");
   };
   const flagged = (flag, colour) => ({
-    ...timeline(runs.filter((run) => of(run).flag === flag), name, () => 0.035, describe, {
-      mode: "markers", colour, yaxis: "y2", marker: { symbol: "square", size: runs.length > 100 ? 4 : 7 },
-    }),
+    ...timeline(
+      runs.filter((run) => of(run).flag === flag),
+      name,
+      () => 0.035,
+      describe,
+      {
+        mode: "markers",
+        colour,
+        yaxis: "y2",
+        marker: { symbol: "square", size: runs.length > 100 ? 4 : 7 },
+      },
+    ),
     name: flag,
   });
   const line = timeline(runs, name, (run) => of(run).value, describe);
@@ -140,9 +246,13 @@ function drawParameter(node, view, name) {
 }
 
 function drawParameters(view) {
-  const all = namesIn(view.good, "parameters"), first = (name) => view.good[0].parameters.get(name)?.value;
+  const all = namesIn(view.good, "parameters"),
+    first = (name) => view.good[0].parameters.get(name)?.value;
   const isHeld = (name) =>
-    view.good.every(({ parameters }) => parameters.get(name)?.flag === "fixed" && parameters.get(name).value === first(name));
+    view.good.every(
+      ({ parameters }) =>
+        parameters.get(name)?.flag === "fixed" && parameters.get(name).value === first(name),
+    );
   const held = all.filter(isHeld).map((name) => `${name} = ${precise(first(name))}`);
   const names = all.filter((name) => !isHeld(name));
   byId("held").textContent = held.length ? `Fixed throughout: ${held.join(", ")}.` : "";
@@ -153,11 +263,21 @@ function drawParameters(view) {
 
 function drawQuantities(view) {
   const names = namesIn(view.good, "quantities");
-  for (const [id, own, title] of [["key-vols", names.filter(isVol), "bp"], ["key-others", names.filter((n) => !isVol(n))]]) {
+  for (const [id, own, title] of [
+    ["key-vols", names.filter(isVol), "bp"],
+    ["key-others", names.filter((n) => !isVol(n))],
+  ]) {
     const traces = own.map((name, place) =>
-      timeline(view.good, quantityName(name), (run) => run.quantities.get(name), (value) => quantityText(name, value), {
-        colour: colourAt(place), line: { width: 1.4 },
-      }),
+      timeline(
+        view.good,
+        quantityName(name),
+        (run) => run.quantities.get(name),
+        (value) => quantityText(name, value),
+        {
+          colour: colourAt(place),
+          line: { width: 1.4 },
+        },
+      ),
     );
     if (traces.length) plotOverTime(byId(id), view, traces, { y: { title } });
     else sayEmpty(id, "These days have none.");
@@ -168,31 +288,38 @@ const daysBetween = (first, last) => (Date.parse(last.date) - Date.parse(first.d
 
 /** The runs in a span: the series' last ones, or those around the picked day if it is earlier. */
 function viewOf(run, span) {
-  const all = run.series.runs, days = SPANS[span];
+  const all = run.series.runs,
+    days = SPANS[span];
   const isRecent = daysBetween(run, all.at(-1)) <= days;
   const runs = all.filter((each) =>
     isRecent ? daysBetween(each, all.at(-1)) <= days : Math.abs(daysBetween(each, run)) <= days / 2,
   );
-  return { run, span, runs, good: runs.filter((each) => !each.isRejected) };
+  return { run, span, width: innerWidth, runs, good: runs.filter((each) => !each.isRejected) };
 }
 
 let shownView = null;
 
 function drawHistory(run, span = shownView?.span ?? "All") {
-  const all = run.series.runs, length = daysBetween(all[0], all.at(-1));
+  const all = run.series.runs,
+    length = daysBetween(all[0], all.at(-1));
   byId("no-history").hidden = length > 0;
   byId("over-time").hidden = length === 0;
   const spans = Object.keys(SPANS).filter((name) => SPANS[name] < length || name === "All");
   const view = (shownView = viewOf(run, spans.includes(span) ? span : "All"));
   const buttonFor = (name) =>
-    el("button", { ariaPressed: String(name === view.span), onclick: () => guarded(() => drawHistory(view.run, name)) }, name);
+    el(
+      "button",
+      { ariaPressed: String(name === view.span), onclick: () => guarded(() => drawHistory(view.run, name)) },
+      name,
+    );
   fill(byId("spans"), spans.length > 1 ? spans.map(buttonFor) : []);
+  awaitingMark.disconnect();
   if (length === 0) return;
   for (const draw of [drawRmse, drawParameters, drawQuantities, drawLog]) draw(view);
 }
 
 function showInHistory(run) {
-  if (!shownView?.runs.includes(run)) return drawHistory(run);
+  if (!shownView?.runs.includes(run) || shownView.width !== innerWidth) return drawHistory(run);
   shownView.run = run;
-  if (!byId("over-time").hidden) markDay(run);
+  for (const node of chartsOverTime()) awaitingMark.observe(node);
 }

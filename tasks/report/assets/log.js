@@ -1,7 +1,8 @@
 // The alerts of many days, as a table.
 
 const LOG_PAGE = 100;
-const SERIOUS = "warnings and errors", EVERYTHING = "everything";
+const SERIOUS = "warnings and errors",
+  EVERYTHING = "everything";
 
 function drawLog(view) {
   const entries = [...view.runs].reverse().flatMap((run) => run.alerts.map((alert) => ({ run, ...alert })));
@@ -17,14 +18,20 @@ function drawLog(view) {
 
 function listAlerts(entries, count) {
   if (!entries.length) return sayEmpty("log", "There are none on these days.");
-  const rows = entries.slice(0, count).map(({ run, severity, code, message }) => [
-    [linkTo(run), run.isSynthetic && badge("synthetic")],
-    badge(severity),
-    el("code", {}, code),
-    message,
-  ]);
+  const rows = entries
+    .slice(0, count)
+    .map(({ run, severity, code, message }) => [
+      [linkTo(run), run.isSynthetic && badge("synthetic")],
+      badge(severity),
+      el("code", {}, code),
+      message,
+    ]);
   const scrolled = count > LOG_PAGE ? byId("log").firstChild.scrollTop : 0;
-  const more = el("button", { onclick: () => listAlerts(entries, 4 * count) }, `Show more (${count} of ${entries.length} listed)`);
+  const more = el(
+    "button",
+    { onclick: () => listAlerts(entries, 4 * count) },
+    `Show more (${count} of ${entries.length} listed)`,
+  );
   fill(byId("log"), table(["Day", "Severity", "Code", "Message"], rows), entries.length > count && more);
   byId("log").firstChild.scrollTop = scrolled;
 }

@@ -1,6 +1,7 @@
 // The pickers. The address names the day, like #EUR-wg2/2024-06-11, so it can be bookmarked or sent on.
 
-let allSeries = [], picked = null;
+let allSeries = [],
+  picked = null;
 
 /** The run at an address. One that is not on the page gives the nearest day before it. */
 function runAt(address) {
@@ -20,7 +21,8 @@ function optionFor(run) {
 }
 
 function setPickers(run) {
-  const { series } = run, select = byId("day-choice");
+  const { series } = run,
+    select = byId("day-choice");
   if (select.dataset.series !== series.key) select.replaceChildren(...series.runs.map(optionFor).reverse());
   byId("series").value = select.dataset.series = series.key;
   select.value = addressOf(run);
@@ -29,7 +31,8 @@ function setPickers(run) {
 }
 
 function setHeadings(run) {
-  const { name, runs, currency, model } = run.series, days = new Set(runs.map(({ date }) => date)).size;
+  const { name, runs, currency, model } = run.series,
+    days = new Set(runs.map(({ date }) => date)).size;
   const invented = runs.filter(({ isSynthetic }) => isSynthetic).length;
   fill(byId("day-badges"), badgesOf(run));
   fill(
@@ -37,22 +40,37 @@ function setHeadings(run) {
     days > 1 ? `${name}, ${days} days from ${runs[0].date}` : name,
     invented && badge("synthetic", `${invented} synthetic`),
   );
-  for (const node of document.querySelectorAll("h2 [data-day]")) fill(node, `${currency} ${model} ${run.date}`, badgesOf(run));
+  for (const node of document.querySelectorAll("h2 [data-day]"))
+    fill(node, `${currency} ${model} ${run.date}`, badgesOf(run));
 }
 
 async function show() {
-  const run = (picked = runAt(location.hash)), rivals = rivalsOf(run, allSeries);
+  const run = (picked = runAt(location.hash)),
+    rivals = rivalsOf(run, allSeries);
   delete document.body.dataset.shown;
   setPickers(run);
-  const sameDay = rivals.map((series) => (series === run.series ? run : series.runs.findLast(({ date }) => date === run.date)));
+  const sameDay = rivals.map((series) =>
+    series === run.series ? run : series.runs.findLast(({ date }) => date === run.date),
+  );
   const days = await Promise.all(sameDay.filter(Boolean).map(detailsOf));
   if (run !== picked) return;
   const details = days.find((day) => day.run === run);
   setHeadings(run);
   showInHistory(run);
-  const panels = [drawSummary, drawEstimates, drawBackbones, drawBrief, drawSurfaces, drawWorst, drawSmiles, drawByIndex, drawCurves];
+  const panels = [
+    drawSummary,
+    drawEstimates,
+    drawBackbones,
+    drawBrief,
+    drawSurfaces,
+    drawWorst,
+    drawSmiles,
+    drawByIndex,
+    drawCurves,
+  ];
   for (const draw of panels) draw(details);
   drawModels(run, days, rivals);
+  document.body.style.setProperty("--drawn-width", `${document.body.clientWidth}px`);
   document.body.dataset.shown = addressOf(run);
 }
 
@@ -75,6 +93,14 @@ async function start() {
     button.onclick = () => byId(button.dataset.jump).scrollIntoView({ behavior: "smooth" });
   }
   addEventListener("hashchange", () => guarded(show));
+  let width = innerWidth,
+    pause;
+  addEventListener("resize", () => {
+    if (width === innerWidth) return; // A phone's height changes as it scrolls.
+    width = innerWidth;
+    clearTimeout(pause);
+    pause = setTimeout(() => guarded(show), 150);
+  });
   addEventListener("click", (event) => {
     const link = event.target.closest("#status a, #log a");
     if (!link || event.ctrlKey || event.metaKey) return;

@@ -12,7 +12,8 @@ function sharedQuotes(days) {
   const keyOf = (quote) => `${quoteName(quote)} ${quote.index}`;
   const atTheMoney = days.map(({ quotes }) => quotes.filter(({ strike }) => strike === "ATM"));
   const versions = grouped(atTheMoney.flat(), keyOf);
-  const isShared = (same) => same.length === days.length && same.some((q) => q.inFit) && !same.some((q) => q.isOutlier);
+  const isShared = (same) =>
+    same.length === days.length && same.some((q) => q.inFit) && !same.some((q) => q.isOutlier);
   return atTheMoney.map((quotes) => quotes.filter((quote) => isShared(versions.get(keyOf(quote)))));
 }
 
@@ -25,14 +26,26 @@ function drawComparison(days, shared) {
   };
   const rows = [
     row("Status", (run) => badge(run.status)),
-    row("Quotes fitted", (_, i) => (days[i].isWhole ? String(days[i].quotes.filter((q) => q.inFit).length) : NONE)),
+    row("Quotes fitted", (_, i) =>
+      days[i].isWhole ? String(days[i].quotes.filter((q) => q.inFit).length) : NONE,
+    ),
     row("RMSE, bp", (run) => fixed(run.rmse)),
     row("Largest error, bp", (run) => fixed(run.maxError)),
-    row(`RMSE on ${shared[0].length} shared, bp`, (_, i) => (shared[i].length ? fixed(rmseOf(shared[i])) : NONE)),
+    row(`RMSE on ${shared[0].length} shared, bp`, (_, i) =>
+      shared[i].length ? fixed(rmseOf(shared[i])) : NONE,
+    ),
     ...namesIn(runs, "parameters").map((name) => row(name, estimate(name))),
-    ...namesIn(runs, "quantities").map((name) => row(quantityName(name), (run) => quantityText(name, run.quantities.get(name)))),
+    ...namesIn(runs, "quantities").map((name) =>
+      row(quantityName(name), (run) => quantityText(name, run.quantities.get(name))),
+    ),
   ];
-  fill(byId("comparison"), table(row("", (run) => linkTo(run, run.series.model)), rows));
+  fill(
+    byId("comparison"),
+    table(
+      row("", (run) => linkTo(run, run.series.model)),
+      rows,
+    ),
+  );
 }
 
 function drawByExpiry(picked, days, shared, rivals) {
@@ -41,10 +54,14 @@ function drawByExpiry(picked, days, shared, rivals) {
   const traces = days.map(({ run }, place) => {
     const name = run.series.model + (run.isRejected ? " (rejected)" : "");
     return trace([...grouped(shared[place], expiryOf)], {
-      type: "bar", name, colour: colourAt(rivals.indexOf(run.series)), textposition: "none",
+      type: "bar",
+      name,
+      colour: colourAt(rivals.indexOf(run.series)),
+      textposition: "none",
       x: ([expiry]) => plain(expiry),
       y: ([, quotes]) => rmseOf(quotes),
-      text: ([expiry, quotes]) => tip(`${name}, ${expiry}`, `${fixed(rmseOf(quotes))} bp over ${counted(quotes.length, "quote")}`),
+      text: ([expiry, quotes]) =>
+        tip(`${name}, ${expiry}`, `${fixed(rmseOf(quotes))} bp over ${counted(quotes.length, "quote")}`),
     });
   });
   const x = categories(inOrder(shared[0].map(expiryOf), picked), "Expiry");
@@ -55,12 +72,16 @@ function drawRivals(run, rivals) {
   const isWorthIt = rivals.filter(({ good }) => good.length > 1).length > 1;
   byId("rivals-panel").hidden = !isWorthIt;
   if (!isWorthIt) return fill(byId("rivals"));
-  const traces = rivals.map(({ good, model }, place) => timeline(good, model, (r) => r.rmse, inBp, { colour: colourAt(place) }));
+  const traces = rivals.map(({ good, model }, place) =>
+    timeline(good, model, (r) => r.rmse, inBp, { colour: colourAt(place) }),
+  );
   plotOverTime(byId("rivals"), viewOf(run, "All"), traces, { y: { title: "RMSE, bp", rangemode: "tozero" } });
 }
 
 function sayAlone(run, rivals) {
-  const dates = new Set(rivals.filter((series) => series !== run.series).flatMap(({ runs }) => runs.map(({ date }) => date)));
+  const dates = new Set(
+    rivals.filter((series) => series !== run.series).flatMap(({ runs }) => runs.map(({ date }) => date)),
+  );
   const crowded = run.series.runs.findLast(({ date }) => dates.has(date));
   const advice = crowded
     ? ["The last day with several is ", linkTo(crowded, dateOf(crowded)), "."]

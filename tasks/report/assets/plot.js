@@ -1,7 +1,12 @@
 // What all charts share. Plotly reads tags and %{fields} in labels, so stored strings go through `plain`.
 
-const INK = "#17212e", MUTED = "#5b6777", BLUE = "#1f5fa8", ORANGE = "#d9822b", RED = "#bf2b2b";
-const TEAL = "#0f8b8d", VIOLET = "#7245b5";
+const INK = "#17212e",
+  MUTED = "#5b6777",
+  BLUE = "#1f5fa8",
+  ORANGE = "#d9822b",
+  RED = "#bf2b2b";
+const TEAL = "#0f8b8d",
+  VIOLET = "#7245b5";
 const PALETTE = [BLUE, ORANGE, TEAL, "#b8477e", "#6c8a1e", "#56627a", "#4aa3df", "#8c5a3c"];
 const colourAt = (place) => PALETTE[place % PALETTE.length];
 
@@ -57,6 +62,7 @@ function plot(node, traces, { x, y, run, height = 320, annotations = [], ...rest
   node.style.height = `${height}px`;
   const layout = {
     height,
+    width: node.clientWidth,
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: MUTED },
     margin: { l: 44, r: 10, t: 10, b: 26 },
     xaxis: axis(x),
@@ -69,12 +75,13 @@ function plot(node, traces, { x, y, run, height = 320, annotations = [], ...rest
     annotations: [...annotations, ...stampsOf(run)],
     ...rest,
   };
-  Plotly.react(node, traces, layout, { displayModeBar: false, responsive: true, showTips: false, doubleClick: false });
+  Plotly.react(node, traces, layout, { displayModeBar: false, showTips: false, doubleClick: false });
 }
 
 /** Put other content in a node, and release the charts that were there. */
 function fill(node, ...children) {
-  for (const chart of [node, ...node.querySelectorAll(".js-plotly-plot")]) if (chart.data) Plotly.purge(chart);
+  for (const chart of [node, ...node.querySelectorAll(".js-plotly-plot")])
+    if (chart.data) Plotly.purge(chart);
   node.classList.remove("js-plotly-plot");
   node.style.height = "";
   node.replaceChildren(...children.flat().filter((child) => child));
@@ -86,6 +93,9 @@ const sayEmpty = (id, text) => fill(byId(id), el("p", { className: "empty" }, te
 function multiples(id, titles) {
   const nodes = titles.map(() => el("div", {}));
   byId(id).classList.add("multiples");
-  fill(byId(id), titles.map((title, place) => el("div", {}, el("h4", {}, title), nodes[place])));
+  fill(
+    byId(id),
+    titles.map((title, place) => el("div", {}, el("h4", {}, title), nodes[place])),
+  );
   return nodes;
 }

@@ -1,12 +1,19 @@
 // The day's quotes: the heat map of errors, market against model, and the worst quotes.
 
-const ERROR_COLOURS = [[0, "#2f6fb7"], [0.25, "#9cc3e6"], [0.5, "#f6f6f4"], [0.75, "#f4b48f"], [1, "#d1512d"]];
+const ERROR_COLOURS = [
+  [0, "#2f6fb7"],
+  [0.25, "#9cc3e6"],
+  [0.5, "#f6f6f4"],
+  [0.75, "#f4b48f"],
+  [1, "#d1512d"],
+];
 const SCALE_ENDS = [2, 3, 5, 10, 20, 50, 100];
 const USUAL_TENORS = ["2Y", "10Y", "20Y"];
 const WORST_SHOWN = 11;
 
 const isSwaption = (quote) => quote.instrument === "swaption";
-const roleOf = (quote) => (quote.isOutlier ? "outlier, left out of the fit" : quote.inFit ? "fitted" : "not fitted");
+const roleOf = (quote) =>
+  quote.isOutlier ? "outlier, left out of the fit" : quote.inFit ? "fitted" : "not fitted";
 
 function quoteTip(quote) {
   const vols = `market ${fixed(quote.market)}, model ${fixed(quote.model)}`;
@@ -17,7 +24,9 @@ function quoteTip(quote) {
 function groupsWithoutTwins(quotes, nameOf, placeOf) {
   return new Map(
     [...grouped(quotes, nameOf)].flatMap(([name, own]) =>
-      new Set(own.map(placeOf)).size === own.length ? [[name, own]] : [...grouped(own, ({ index }) => `${name} on ${index}`)],
+      new Set(own.map(placeOf)).size === own.length
+        ? [[name, own]]
+        : [...grouped(own, ({ index }) => `${name} on ${index}`)],
     ),
   );
 }
@@ -25,15 +34,26 @@ function groupsWithoutTwins(quotes, nameOf, placeOf) {
 /** A surface is expiries by tenors at one strike for swaptions, and strikes by terms for caps or floors. */
 function gridOf(quotes, run) {
   if (isSwaption(quotes[0])) {
-    const rowOf = ({ expiry }) => expiry, columnOf = ({ tenor }) => tenor;
+    const rowOf = ({ expiry }) => expiry,
+      columnOf = ({ tenor }) => tenor;
     const [rows, columns] = [rowOf, columnOf].map((of) => inOrder(quotes.map(of), run));
     return { quotes, rowOf, columnOf, rows, columns, rowTitle: "Expiry", columnTitle: "Swap length" };
   }
   // Strikes that are levels stand apart from offsets, which have no fixed place among them.
   const rank = ({ strike }) => (parseFloat(strike) || 0) + (strike.endsWith("%") ? 1e6 : 0);
   const rows = distinct(sorted(quotes, rank).map(({ strike }) => strike));
-  const columns = distinct(sorted(quotes, (quote) => yearsOf(quote.expiry, run) + yearsOf(quote.tenor, run)).map(termOf));
-  return { quotes, rowOf: ({ strike }) => strike, columnOf: termOf, rows, columns, rowTitle: "Strike", columnTitle: "Term" };
+  const columns = distinct(
+    sorted(quotes, (quote) => yearsOf(quote.expiry, run) + yearsOf(quote.tenor, run)).map(termOf),
+  );
+  return {
+    quotes,
+    rowOf: ({ strike }) => strike,
+    columnOf: termOf,
+    rows,
+    columns,
+    rowTitle: "Strike",
+    columnTitle: "Term",
+  };
 }
 
 function drawSurfaces({ run, quotes }) {
@@ -44,7 +64,10 @@ function drawSurfaces({ run, quotes }) {
   );
   const count = (name, test) => surfaces.get(name).filter(test).length;
   const names = [...surfaces.keys()];
-  const usual = sorted(names, (name) => -count(name, (quote) => quote.inFit) * (name.includes("ATM") ? 1e4 : 1))[0];
+  const usual = sorted(
+    names,
+    (name) => -count(name, (quote) => quote.inFit) * (name.includes("ATM") ? 1e4 : 1),
+  )[0];
   const describe = (name) => {
     const outliers = count(name, (quote) => quote.isOutlier);
     return outliers ? `${name} (${counted(outliers, "outlier")})` : name;
@@ -58,11 +81,13 @@ function drawSurfaces({ run, quotes }) {
 }
 
 function drawHeat({ quotes, rows, columns, rowOf, columnOf, rowTitle, columnTitle }, run, name) {
-  const node = byId("heat"), hasFigures = node.clientWidth / columns.length > 44;
+  const node = byId("heat"),
+    hasFigures = node.clientWidth / columns.length > 44;
   const layer = (name, own, opacity) => {
     const [z, text] = [null, ""].map((blank) => rows.map(() => columns.map(() => blank)));
     for (const quote of own) {
-      const row = rows.indexOf(rowOf(quote)), column = columns.indexOf(columnOf(quote));
+      const row = rows.indexOf(rowOf(quote)),
+        column = columns.indexOf(columnOf(quote));
       z[row][column] = quote.error;
       text[row][column] = quoteTip(quote);
     }
@@ -75,20 +100,50 @@ function drawHeat({ quotes, rows, columns, rowOf, columnOf, rowTitle, columnTitl
   const end = SCALE_ENDS.find((size) => size >= worst) ?? Math.ceil(worst);
   const inkOf = (quote) => (!isCounted(quote) ? "#6f7b8a" : Math.abs(quote.error) > 0.8 * end ? "#fff" : INK);
   const figures = trace(hasFigures ? quotes : [], {
-    name: "figures", x: (quote) => plain(columnOf(quote)), y: (quote) => plain(rowOf(quote)),
-    text: (quote) => fixed(quote.error), mode: "text", hoverinfo: "skip",
+    name: "figures",
+    x: (quote) => plain(columnOf(quote)),
+    y: (quote) => plain(rowOf(quote)),
+    text: (quote) => fixed(quote.error),
+    mode: "text",
+    hoverinfo: "skip",
     textfont: { size: 11, color: quotes.map(inkOf) },
   });
-  const frames = quotes.filter((quote) => quote.isOutlier).map((quote) => {
-    const x = columns.indexOf(columnOf(quote)), y = rows.indexOf(rowOf(quote));
-    return { type: "rect", x0: x - 0.48, x1: x + 0.48, y0: y - 0.46, y1: y + 0.46, line: { color: "#000", width: 2.5 } };
-  });
-  const layers = [layer("fitted", quotes.filter(isCounted), 1), layer("not fitted", quotes.filter((q) => !isCounted(q)), 0.3)];
+  const frames = quotes
+    .filter((quote) => quote.isOutlier)
+    .map((quote) => {
+      const x = columns.indexOf(columnOf(quote)),
+        y = rows.indexOf(rowOf(quote));
+      return {
+        type: "rect",
+        x0: x - 0.48,
+        x1: x + 0.48,
+        y0: y - 0.46,
+        y1: y + 0.46,
+        line: { color: "#000", width: 2.5 },
+      };
+    });
+  const layers = [
+    layer("fitted", quotes.filter(isCounted), 1),
+    layer(
+      "not fitted",
+      quotes.filter((q) => !isCounted(q)),
+      0.3,
+    ),
+  ];
   const bare = { showgrid: false, zeroline: false };
   plot(node, [...layers.filter(({ z }) => z.flat().some((error) => error !== null)), figures], {
-    x: { ...categories(columns, `${columnTitle}, ${plain(name)}`), ...bare, range: [-0.5, columns.length - 0.5] },
+    x: {
+      ...categories(columns, `${columnTitle}, ${plain(name)}`),
+      ...bare,
+      range: [-0.5, columns.length - 0.5],
+    },
     y: { ...categories(rows, rowTitle), ...bare, range: [rows.length - 0.5, -0.5] },
-    coloraxis: { colorscale: ERROR_COLOURS, cmin: -end, cmax: end, colorbar: { thickness: 10, outlinewidth: 0, xpad: 4 } },
+    coloraxis: {
+      colorscale: ERROR_COLOURS,
+      cmin: -end,
+      cmax: end,
+      colorbar: { thickness: 10, outlinewidth: 0, xpad: 4 },
+    },
     annotations: stampsOf(run).map((stamp) => ({ ...stamp, yanchor: "bottom" })),
     margin: { l: 44, r: 10, t: 22, b: 26 },
     shapes: frames,
@@ -104,9 +159,19 @@ function marketAndModel(quotes, x, name, colour, options) {
   const shared = { x, text: quoteTip, name, colour, legendgroup: plain(name), ...options };
   const mode = quotes.length > 1 ? "lines" : "markers";
   return [
-    trace(quotes, { ...shared, meta: "model", y: ({ model }) => model, mode, marker: { symbol: "line-ew-open", size: 14 } }),
     trace(quotes, {
-      ...shared, meta: "market", y: ({ market }) => market, mode: "markers", showlegend: false,
+      ...shared,
+      meta: "model",
+      y: ({ model }) => model,
+      mode,
+      marker: { symbol: "line-ew-open", size: 14 },
+    }),
+    trace(quotes, {
+      ...shared,
+      meta: "market",
+      y: ({ market }) => market,
+      mode: "markers",
+      showlegend: false,
       marker: { symbol, size, opacity: 1, line: { width: symbol.map((each) => +each.endsWith("open")) } },
     }),
   ];
@@ -116,13 +181,21 @@ function drawAgainst({ quotes, rows, columns, rowOf, columnOf, rowTitle }, run) 
   const byColumn = grouped(quotes, columnOf);
   const troubled = quotes.filter((quote) => quote.isOutlier).map(columnOf);
   const usual = [...troubled, ...USUAL_TENORS.filter((tenor) => byColumn.has(tenor)), ...columns];
-  const shown = distinct(usual).slice(0, 3), palette = distinct([...columns.filter((c) => shown.includes(c)), ...columns]);
+  const shown = distinct(usual).slice(0, 3),
+    palette = distinct([...columns.filter((c) => shown.includes(c)), ...columns]);
   const traces = columns.flatMap((column) => {
     const own = sorted(byColumn.get(column), (quote) => rows.indexOf(rowOf(quote)));
     const visible = shown.includes(column) || "legendonly";
-    return marketAndModel(own, (quote) => plain(rowOf(quote)), column, colourAt(palette.indexOf(column)), { visible });
+    return marketAndModel(own, (quote) => plain(rowOf(quote)), column, colourAt(palette.indexOf(column)), {
+      visible,
+    });
   });
-  plot(byId("against"), traces, { run, x: categories(rows, rowTitle), y: { title: "Normal vol, bp" }, height: isNarrow() ? 420 : 360 });
+  plot(byId("against"), traces, {
+    run,
+    x: categories(rows, rowTitle),
+    y: { title: "Normal vol, bp" },
+    height: isNarrow() ? 420 : 360,
+  });
 }
 
 function drawWorst({ quotes, isWhole }) {
@@ -135,5 +208,8 @@ function drawWorst({ quotes, isWhole }) {
     fixed(quote.model),
     signed(quote.error),
   ]);
-  fill(byId("worst"), table([isWhole ? "Quote" : "Of the quotes on this page", "Market", "Model", "Error"], rows));
+  fill(
+    byId("worst"),
+    table([isWhole ? "Quote" : "Of the quotes on this page", "Market", "Model", "Error"], rows),
+  );
 }

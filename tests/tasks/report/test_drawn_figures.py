@@ -96,6 +96,8 @@ def test_each_picker_changes_the_day_that_is_drawn(read, week):
     assert reader.framed()
     reader.page.locator("#key-others .point").first.click(force=True)
     assert_shows(first)
+    reader.page.locator("#rmse").scroll_into_view_if_needed()
+    reader.page.wait_for_function(f"() => rmse.layout.shapes[0].x0 === '{first.date}'")
     reader.page.click(f'#log a:text("{third.date}")')
     assert_shows(third)
     reader.page.select_option("#series", "EUR-g2")
@@ -160,7 +162,7 @@ def test_the_models_stand_side_by_side_and_fit_a_phone(read, week):
     assert table[f"RMSE on {144 - len(outliers)} shared, bp"] == [
         f"{np.sqrt(np.mean(np.square(errors))):.2f}" for errors in shared
     ]
-    assert reader.page.evaluate("document.documentElement.scrollWidth") == 360
+    assert reader.page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
 def test_a_heston_day_shows_its_cube(read, shared, tmp_path):
