@@ -20,7 +20,7 @@ from storage.readers import read_quotes
 
 
 def monte_carlo_vols(model: CalibratedModel, book: Book, paths: int) -> tuple[Floats, Floats]:
-    """Normal vols and their standard errors. The swap itself, whose value is known, is the control variate."""
+    """Normal vols and their standard errors. The swap, whose value is known, is the control variate."""
     by_swap = grouped(range(len(book.options)), lambda i: book.options[i].underlying)
     by_expiry = grouped(by_swap, lambda swap: date.fromordinal(swap.expiries[0]))
     sums = np.zeros((5, len(book.options)))

@@ -4,6 +4,7 @@ Nothing here reads or sets QuantLib's global evaluation date, so any number of t
 different days at once. In arrays, a date is its `date.toordinal()`.
 """
 
+from calendar import monthrange
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -64,6 +65,7 @@ def _calendar(name: str) -> Any:
     return CALENDARS[name]()
 
 
+@lru_cache(maxsize=4096)
 def _to_ql(day: date) -> Any:
     if not _FIRST <= day < _LAST:
         raise InputError(f"{day} is outside the years {_FIRST.year} to {_LAST.year - 1}. Check the date.")
@@ -91,10 +93,16 @@ def add_business_days(calendar: str, day: date, count: int) -> date:
 
 
 def _add_months(day: date, months: int) -> date:
-    _to_ql(day + timedelta(31 * months))
-    return _from_ql(_to_ql(day) + ql.Period(months, ql.Months))
+    year, month = month_after(day.year, day.month, months)
+    return date(year, month, min(day.day, monthrange(year, month)[1]))
 
 
+@cache
+def _months(count: int) -> Any:
+    return ql.Period(count, ql.Months)
+
+
+@lru_cache(maxsize=4096)
 def _is_month_end(calendar: str, day: date) -> bool:
     return bool(_calendar(calendar).isEndOfMonth(_to_ql(day)))
 
@@ -116,7 +124,10 @@ def add_period(calendar: str, day: date, period: Period, end_of_month: bool = Tr
     return _from_ql(_calendar(calendar).adjust(_to_ql(end), ql.ModifiedFollowing))
 
 
+@lru_cache(maxsize=4096)
 def year_fraction(day_count: str, start: date, end: date) -> float:
+    if day_count in _ACTUAL_DAYS:
+        return (end - start).days / _ACTUAL_DAYS[day_count]
     return float(DAY_COUNTS[day_count].yearFraction(_to_ql(start), _to_ql(end)))
 
 
@@ -131,10 +142,10 @@ def month_after(year: int, month: int, months: int) -> tuple[int, int]:
     return later_year, later_month + 1
 
 
-def single_period(start: date, end: date, day_count: str) -> Leg:
-    """A leg of one period, paid at its end."""
-    ends = np.array([end.toordinal()])
-    return Leg(np.array([start.toordinal()]), ends, ends, np.array([year_fraction(day_count, start, end)]))
+def single_period(start: date, end: date, day_count: str, paid: date | None = None) -> Leg:
+    """A leg of one period, paid at its end unless another day is given."""
+    days = np.array([start.toordinal(), end.toordinal(), (paid or end).toordinal()])
+    return Leg(days[:1], days[1:2], days[2:], np.array([year_fraction(day_count, start, end)]))
 
 
 @lru_cache(maxsize=4096)
@@ -153,20 +164,19 @@ def schedule(
         end, end_of_month = length, _is_month_end(calendar, start) and _is_month_end(calendar, length)
     roll = ql.ModifiedFollowing
     first, last = _to_ql(start), _to_ql(end)
-    if holidays.adjust(last, roll) <= holidays.adjust(first, roll):
+    if (end - start).days < 10 and holidays.adjust(last, roll) <= holidays.adjust(first, roll):
         raise InputError(f"it ends on {end}, which is not after its start on {start}. Check its dates.")
-    frequency = ql.Period(months, ql.Months)
     backward = ql.DateGeneration.Backward
-    dates = ql.Schedule(first, last, frequency, holidays, roll, roll, backward, end_of_month).dates()
-    edges = np.array([day.serialNumber() for day in dates]) + _SERIAL_OFFSET
+    dates = ql.Schedule(first, last, _months(months), holidays, roll, roll, backward, end_of_month).dates()
+    ordinals = [day.serialNumber() + _SERIAL_OFFSET for day in dates]
+    edges, days = np.array(ordinals), list(map(date.fromordinal, ordinals))
     payments = edges[1:]
     if payment_lag:
-        paid = [holidays.advance(day, payment_lag, ql.Days).serialNumber() for day in dates[1:]]
-        payments = np.array(paid) + _SERIAL_OFFSET
+        payments = np.array([add_business_days(calendar, day, payment_lag).toordinal() for day in days[1:]])
     if day_count in _ACTUAL_DAYS:
         accruals = (edges[1:] - edges[:-1]) / _ACTUAL_DAYS[day_count]
     else:
-        accruals = np.array([DAY_COUNTS[day_count].yearFraction(*pair) for pair in pairwise(dates)])
+        accruals = np.array([year_fraction(day_count, *pair) for pair in pairwise(days)])
     for shared in (edges, payments, accruals):
         shared.flags.writeable = False
     return Leg(edges[:-1], edges[1:], payments, accruals)

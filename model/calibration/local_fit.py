@@ -157,6 +157,17 @@ class LocalFit:
             point = descend(both, point[None], held, 20, 1e-8, 1e-11).points[0]
         return point
 
+    def correction(self, model: CalibratedModel, targets: Floats, point: Floats) -> Floats:
+        """The matrix C for which `solve` answers a small change d in the misses with a step of -C d."""
+        size, (low, high) = len(self._buckets), self._box
+        slopes = self.slopes(model, targets, point)[1]
+        is_free, correction = (low < point) & (point < high), np.zeros((len(point), len(point)))
+        scales = np.where(np.arange(len(point)) < size, _LEVEL_WEIGHT, 1.0)
+        correction[is_free] = np.linalg.pinv(scales[:, None] * slopes[:, is_free]) * scales
+        left = np.eye(len(point)) - slopes @ correction
+        correction[:size] += np.linalg.pinv(slopes[:size, :size]) @ left[:size]
+        return correction
+
     def alerts(self, misses_bp: Floats) -> list[Alert]:
         quotes, size = self._market.quotes, len(self._buckets)
 

@@ -27,7 +27,8 @@ class Objective:
     strength_bp: float = 0.0
 
     @cached_property
-    def _scales(self) -> Floats:
+    def scales(self) -> Floats:
+        """What turns each vol error into its residual."""
         return np.asarray(np.sqrt(self.weights / self.weights.sum()) / BP)
 
     def without(self, places: list[int]) -> "Objective":
@@ -36,7 +37,7 @@ class Objective:
         return replace(self, weights=weights)
 
     def _rows(self, thetas: Floats, slopes: Floats, vols: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
-        rows, jacobian = (vols - self.targets) * self._scales, jacobian @ slopes * self._scales[:, None]
+        rows, jacobian = (vols - self.targets) * self.scales, jacobian @ slopes * self.scales[:, None]
         if self.anchor is None:
             return rows, jacobian
         space, free = self.space, self.space.is_free

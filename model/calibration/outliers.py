@@ -7,13 +7,14 @@ import numpy as np
 from model.arrays import Floats
 from model.calibration.descent import descend
 from model.calibration.objective import Objective
-from model.calibration.search import Fit, search
+from model.calibration.search import Fit, polish, search
 from model.curves.selection import grouped
 from model.pricing.book import Book
 from model.quotes import BP
 from model.settings import CalibrationSettings, GateSettings
 
 _MAD_TO_SIGMA = 1.4826
+_LEAST_RATIO = 0.02
 _SUSPECT = 0.5
 """This share of its limit makes a quote a suspect, since a fit that includes it leans toward it."""
 
@@ -42,38 +43,56 @@ def _neighbours(book: Book) -> list[list[int]]:
     return [each if edges[i] < 2 and len(each) > 1 else [] for i, each in enumerate(neighbours)]
 
 
-def _excess(errors: Floats, vols: Floats, neighbours: list[list[int]], gates: GateSettings) -> Floats:
+def _variance_ratios(objective: Objective, point: Floats, left_out: list[int]) -> Floats:
+    """Each error's variance over that of the noise: 1 - leverage in the fit, 1 + leverage out of it."""
+    jacobian = objective.rough()(point[None])[1][0]
+    signs = np.full(len(jacobian), -1.0)
+    signs[left_out] = 1.0
+    curvature = jacobian[signs < 0].T @ jacobian[signs < 0]
+    leverage = (jacobian @ np.linalg.pinv(curvature, rcond=1e-8, hermitian=True) * jacobian).sum(axis=1)
+    return np.asarray(np.maximum(1 + signs * leverage, _LEAST_RATIO))
+
+
+def _limit_bp(errors: Floats, gates: GateSettings) -> float:
+    return max(gates.outlier_min_bp, gates.outlier_sigmas * _MAD_TO_SIGMA * float(np.median(np.abs(errors))))
+
+
+def _excess(
+    errors: Floats, ratios: Floats, vols: Floats, neighbours: list[list[int]], gates: GateSettings
+) -> Floats:
     """Each error over its limit.
 
-    A model misses smoothly, and most at the corners of the grid. So an error that its neighbours share,
-    or one at a corner, must also be a large part of the vol before the quote is blamed.
+    A fit can bend to swallow a bad quote at the edge of the grid, so errors are studentised. And a model
+    misses smoothly, most of all at the corners. So an error that its neighbours share, or one at a corner,
+    must also be a large part of the vol before the quote is blamed, and a corner's counts only half.
     """
-    sizes = np.abs(errors)
-    limit = max(gates.outlier_min_bp, gates.outlier_sigmas * _MAD_TO_SIGMA * float(np.median(sizes)))
-    limits = np.maximum(limit, gates.outlier_min_share * vols / BP)
+    sizes = np.abs(errors) / np.sqrt(ratios) / [1 if each else 2 for each in neighbours]
+    limit = _limit_bp(errors, gates)
+    shares = np.abs(errors) / np.minimum(ratios, 1) / (vols / BP) / max(gates.outlier_min_share, 1e-12)
     for i in np.flatnonzero(sizes > _SUSPECT * limit).tolist():
         if neighbours[i] and (errors[neighbours[i]] / errors[i]).max() < 1 / 3:
-            limits[i] = limit
-    return sizes / limits
+            shares[i] = np.inf
+    return np.asarray(np.minimum(sizes / limit, np.where(shares > 1, np.inf, shares)))
 
 
 def fit_without_outliers(objective: Objective, settings: CalibrationSettings) -> tuple[Fit, list[int]]:
     """The global fit, and the places in the book of the quotes that it leaves out.
 
     Bad quotes drag a fit toward them and hide each other, so suspects are peeled off, worst first, with
-    a refit between. If more than the allowed share would have to go, or if the rest is still full of
-    suspects and fits poorly, none goes: that is a poor fit, and the gates judge it as one.
+    a refit between. None goes if more than the allowed share would have to, if their going gains little,
+    or if the rest is still full of suspects and fits poorly: that is a poor fit, and the gates judge it.
     """
     gates, whole = settings.gates, search(objective, settings)
     allowed = int(gates.max_outlier_share * len(objective.targets) + 1e-9)
-    neighbours = _neighbours(objective.pricer.book)
+    neighbours, steps = _neighbours(objective.pricer.book), 6 if objective.space.is_heston else 40
 
     def judged(left_out: list[int], point: Floats) -> tuple[Floats, Floats, Floats]:
         if left_out:
             rest = objective.without(left_out)
-            point = descend(rest.rough(point), point[None], rest.space.box, 6, 1e-4, 1e-6).points[0]
+            point = descend(rest.rough(point), point[None], rest.space.box, steps, 1e-4, 1e-6).points[0]
         errors = objective.errors_bp(point)
-        return point, errors, _excess(errors, objective.targets + errors * BP, neighbours, gates)
+        ratios = _variance_ratios(objective, point, left_out)
+        return point, errors, _excess(errors, ratios, objective.targets + errors * BP, neighbours, gates)
 
     point, peeled = whole.point, list[int]()
     while True:
@@ -87,6 +106,9 @@ def fit_without_outliers(objective: Objective, settings: CalibrationSettings) ->
         return whole, []
     _, errors, excess = judged(outliers, point)  # with the suspects that were cleared back in
     outliers = [i for i in outliers if excess[i] > 1]
-    if not outliers or (suspects and np.sqrt(np.mean(np.delete(errors, outliers) ** 2)) > gates.warn_rmse_bp):
+    before, after = objective.errors_bp(whole.point), np.delete(errors, outliers)
+    is_worth_it = before @ before - after @ after > len(outliers) * _limit_bp(before, gates) ** 2
+    if not (outliers and is_worth_it) or (suspects and np.sqrt(np.mean(after**2)) > gates.warn_rmse_bp):
         return whole, []
-    return search(objective.without(outliers), settings), outliers
+    rest = objective.without(outliers)  # a Heston search is too slow to repeat
+    return polish(rest, point[None], settings) if rest.space.is_heston else search(rest, settings), outliers

@@ -41,7 +41,7 @@ def polish(objective: Objective, starts: Floats, settings: CalibrationSettings) 
     if fit.is_converged or not np.isfinite(fit.cost):
         return fit
     # Out of steps. A fit that only creeps along a flat valley has its vols, and that counts.
-    further = descend(objective.exact, fit.point[None], box, 3, tolerance, 1e-8)
+    further = descend(objective.exact, fit.point[None], box, 10, tolerance, 1e-6)
     gain = np.sqrt(fit.cost) - np.sqrt(further.costs[0])
     return Fit(further.points[0], float(further.costs[0]), bool(gain < _SETTLED_BP))
 
@@ -96,7 +96,7 @@ def _heston_starts(objective: Objective, settings: CalibrationSettings, rng: np.
     gaussian = Objective(pricer, gaussian_space, objective.targets[central], objective.weights[central])
     starts = _level_matched(gaussian, gaussian_space.sample(settings.starts, rng))
     found = descend(gaussian.rough(), starts, gaussian_space.box, 2 * _SCOUTING_STEPS, 1e-4)
-    thetas = space.sample(max(settings.starts // 4, 1), rng)
+    thetas = space.sample(max(settings.starts // 5, 1), rng)
     thetas[:, : len(gaussian_space.names)] = gaussian_space.decode(found.points[::2][: len(thetas)])
     return space.encode(thetas)
 

@@ -32,10 +32,13 @@ FAMILIES = {
     "beta0": Family((0.001, 5.0), (0.3, 2.5), 0.2),
     "beta1": Family((0.0, 10.0), (0.0, 2.0), 0.3),
     "beta2": Family((0.01, 5.0), (0.04, 2.5), 1e-9),
-    "kappa": Family((0.001, 5.0), (0.02, 1.0), 0.05),
-    "nu": Family((0.0, 5.0), (0.3, 1.5), 0.5),
+    "kappa": Family((0.2, 5.0), (0.2, 1.0), 0.05),
+    "nu": Family((0.0, 3.0), (0.5, 2.0), 0.5),
     "rhov": Family((-0.99, 0.99), (-0.5, 0.5), None),
 }
+_HESTON_ETA = (0.0, 1.0)
+"""With the bounds of kappa and nu, this keeps a Heston fit where its Fourier approximation holds."""
+
 _TANH_SCALE = 0.99999  # keeps the feature of a correlation of 1 finite
 _MOST_PARTIAL = 0.999
 _STEP = 1e-6
@@ -81,6 +84,10 @@ class Space:
                 raise InputError(
                     f"{name} is limited to [{low}, {high}]. Give a range within [{least}, {most}]."
                 )
+            if family(name) == "eta" and low > 0 and settings.model in ("g2", "mmg"):
+                raise InputError(f"{settings.model} holds {name} at 0. Use wg2, or take out its limits.")
+        if settings.is_heston:
+            limits = {name: _HESTON_ETA for name in names if family(name) == "eta"} | limits
         if settings.model in ("g2", "mmg") or not has_tenors:
             limits |= {name: (0.0, 0.0) for name in names if family(name) == "eta"}
         return Space(factors, settings.is_heston, limits)
@@ -133,6 +140,8 @@ class Space:
             if i > 0:
                 reach = own * other * (_MOST_PARTIAL if low < high else 1) + 1e-12
                 least, most = np.maximum(centre - reach, low), np.minimum(centre + reach, high)
+                if max(low, -high) <= -_MOST_PARTIAL:  # the default limits yield to validity
+                    least, most = np.where(least <= most, (least, most), centre)
                 if is_inverse:
                     share = np.clip((given - least) / np.maximum(most - least, 1e-300), 0, 1)
                     thetas[..., at] = low + share * (high - low)

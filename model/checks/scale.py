@@ -77,8 +77,13 @@ def _level_around(ticks: Sequence[Tick], i: int) -> float:
 def _is_hundredfold(ticks: Sequence[Tick], i: int) -> bool:
     """Whether quote `i` is far from its neighbours, and would lie among them in another unit."""
     tick, beside = ticks[i], [*ticks[max(i - 1, 0) : i], *ticks[i + 1 : i + 2]]
-    if len(ticks) < 3 or (len(beside) == 1 and abs(beside[0].years - tick.years) > 0.3 + tick.years / 2):
+    if len(ticks) < 3 or any(0.2 * abs(tick.rate) < abs(other.rate) < 5 * abs(tick.rate) for other in beside):
         return False
+    if len(beside) == 1:  # at an end, a distant neighbour says little unless the curve is flat beyond it
+        near, far = ticks[1:3] if i == 0 else ticks[-2:-4:-1]
+        gap = abs(near.years - tick.years)
+        if gap > 0.3 + tick.years / 2 and (gap > 1.1 or abs(far.rate - near.rate) > 0.1 * abs(near.rate)):
+            return False
     sizes, level = [abs(other.rate) for other in beside], _level_around(ticks, i)
     low, high = min(other.rate for other in beside), max(other.rate for other in beside)
     slack = 0.3 * max(sizes) + 2 * BP

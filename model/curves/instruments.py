@@ -133,8 +133,7 @@ class InstrumentMaker:
         self, quote: Quote, index: IndexConvention, start: date, end: date, target: float, rate: float
     ) -> CurveInstrument:
         """`target` is the simple rate from `start`, or from today if that is later, to `end`."""
-        period = dates.single_period(max(start, self._today), end, index.day_count)
-        leg = replace(period, payments=np.array([self._today.toordinal()]))
+        leg = dates.single_period(max(start, self._today), end, index.day_count, paid=self._today)
         rates = (ParRate(quote.index, leg, leg),)
         return CurveInstrument(quote, rates, target, rate, start.toordinal(), end.toordinal(), quote.index)
 
@@ -146,7 +145,8 @@ class InstrumentMaker:
         if start < self._today:
             raise InputError(f"it started on {start}, before {self._today}. Take it out, or check its start.")
         made = self._one_period(quote, index, start, end, quote.value, quote.value)
-        return replace(made, is_forward_point=quote.quote == "forward_rate" and not index.is_overnight)
+        is_point = quote.quote == "forward_rate" and not index.is_overnight
+        return replace(made, is_forward_point=True) if is_point else made
 
     def _zero_point(self, quote: Quote, index: IndexConvention) -> CurveInstrument:
         maturity = period_or_date("1D" if quote.tenor == "ON" else quote.tenor)

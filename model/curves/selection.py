@@ -148,15 +148,16 @@ def _one_a_pillar(
         is_far = one.pillar - today.toordinal() > 35
         return gap == 0 or (gap < _SAME_PILLAR_DAYS and is_far and one.kind != other.kind)
 
-    used, beaten = [], []
+    used, beaten = list[CurveInstrument](), []
     for group in grouped(instruments, lambda each: each.curve).values():
-        winners: list[CurveInstrument] = []
+        winners: dict[int, CurveInstrument] = {}
         for each in sorted(group, key=lambda i: (PILLAR_PRIORITY.index(i.kind), -i.start)):
-            if rival := next((winner for winner in winners if clash(each, winner)), None):
+            near = winners.keys() & range(each.pillar - _SAME_PILLAR_DAYS, each.pillar + _SAME_PILLAR_DAYS)
+            if rival := next((winners[day] for day in sorted(near) if clash(each, winners[day])), None):
                 pillar = date.fromordinal(rival.pillar)
                 beaten.append((each.quote, f"the {rival.quote.label} has the pillar of {pillar}"))
             else:
-                winners.append(each)
-        used += winners
+                winners[each.pillar] = each
+        used += winners.values()
     selection.leave_out(beaten, "shared_pillar", "info", "Left out of the curves")
     return sorted(used, key=lambda each: (each.curve, each.pillar))

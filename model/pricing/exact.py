@@ -328,7 +328,7 @@ def exact_vols(
                 continue
             z, distance = found, distance + weight * abs(found)
             if with_jacobian:
-                _add_boundary_point(weight * pdf(z), turned, work, count, v, y, sums, bars)
+                _add_boundary_point(weight * pdf(min(abs(z), _FAR)), turned, work, count, v, y, sums, bars)
             price += weight * side * _tail_from_root(z, side, turned, work, count, widest)
 
         root_time = sqrt(flows.times[e])
@@ -336,8 +336,8 @@ def exact_vols(
             abs(gap) / distance if distance > _FAR else normal_deviation(gap, price / flows.annuity[s])
         )
         vols[option] = deviation / root_time
-        if with_jacobian and deviation > 0 and distance <= _FAR:
-            per_vega = 1 / (flows.annuity[s] * root_time * pdf(gap / deviation) + 1e-300)
+        if with_jacobian and deviation > 0:
+            per_vega = 1 / (flows.annuity[s] * root_time * pdf(min(abs(gap) / deviation, _FAR)))
             for i in range(factors):
                 jacobian[option, 3 * i] += per_vega * bars[factors, i]
                 jacobian[option, 3 * i + 2] += per_vega * bars[factors + 1, i]

@@ -72,14 +72,14 @@ class ScenarioColumns:
             columns |= {f"swap_{index}_{tenor}": state.swap_rate(index, tenor) for tenor in self.swap_tenors}
         return columns
 
-    def check_reach(self, curves: CurveSet, last: date) -> None:
-        """Refuse rates that run past the quoted curves."""
+    def check(self, curves: CurveSet, last: date, extrapolate: bool = False) -> None:
+        """Refuse an index without a curve, and rates that run past the quoted curves."""
         longest = max(
             ("1Y", *self.bond_tenors, *self.swap_tenors), key=lambda tenor: Period.parse(tenor).years
         )
         end = date_after(curves, last, longest)
         for index in (curves.discount_index, *self.indices):
-            if name := curves.short_curve(index, end.toordinal()):
+            if (name := curves.short_curve(index, end.toordinal())) and not extrapolate:
                 raise InputError(
                     f"The {longest} rates of {last} run to {end}, and the {name} curve stops on "
                     f"{date.fromordinal(curves.last_day(name))}. Use earlier dates or shorter tenors, or "

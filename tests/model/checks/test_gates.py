@@ -1,0 +1,111 @@
+"""Outliers, rejections, anchoring, and what shows next to the previous day."""
+
+from datetime import date
+from statistics import median
+
+import numpy as np
+import pytest
+
+from model import CalibratedModel, CalibrationSettings, InputError, Parameters, Past, calibrate
+from model.pipeline import prepare_market
+from model.synthetic import synthetic_history
+from storage.readers import read_quotes
+from tests.model.markets import PLAIN, alerts_of, changed, ore_day, paper_day, paper_fit
+
+NEXT_DAY = synthetic_history(paper_day(), 1)[0]
+
+
+def outliers(result):
+    return [f"{row.expiry}x{row.tenor}" for row in result.vol_errors if row.is_outlier]
+
+
+def bumped(factors):
+    return changed(paper_day(), lambda q: q.value * factors.get(f"{q.start}x{q.tenor}", 1))
+
+
+@pytest.mark.parametrize(
+    "factors", [{}, {"5Yx5Y": 1.09}, {"1Yx1Y": 3}, {"2Yx1Y": 1.5}, {"3Yx7Y": 0.8, "4Yx7Y": 1.3, "20Yx20Y": 2}]
+)
+def test_exactly_the_bumped_vols_are_outliers(factors):
+    result = calibrate(bumped(factors))
+    assert outliers(result) == list(factors)
+    assert sum(row.in_fit for row in result.vol_errors) == 144 - len(factors)
+    assert result.rmse_bp < 0.72
+    assert result.status == ("warning" if factors else "accepted")
+
+
+def test_more_than_a_few_bad_vols_reject_the_day():
+    result = calibrate(bumped({f"{n}Yx{11 - n}Y": 2 for n in range(1, 11)}))
+    assert not outliers(result)
+    assert result.status == "rejected"
+    assert "no_fit" in alerts_of(result)
+
+
+def test_a_poor_fit_is_a_warning():
+    assert "poor_fit" in alerts_of(calibrate(paper_day(), CalibrationSettings(gates={"warn_rmse_bp": 0.5})))
+
+
+def test_the_real_bumps_the_stale_copy_and_the_flipped_basis_are_found(shared):
+    first = calibrate(ore_day(shared, "2024-06-10"))
+    assert outliers(first) == ["1Yx20Y", "2Yx15Y", "2Yx20Y"]
+    assert first.rmse_bp <= 1.05
+    assert "curve_quote_out_of_line" not in alerts_of(first)
+    second = alerts_of(calibrate(ore_day(shared, "2024-06-11"), past=Past(first, first.date)))
+    assert "2024-06-10" in second["stale_feed"]
+    assert second["curve_quote_out_of_line"].count("a flipped sign") == 2
+    assert all(f"{n}Y EURIBOR-6M/EURIBOR-3M" in second["curve_quote_out_of_line"] for n in (15, 20))
+
+
+def test_an_ordinary_next_day_is_anchored_and_quiet():
+    result = calibrate(NEXT_DAY, past=Past(paper_fit(), paper_fit().date))
+    assert result.is_anchored
+    assert result.status == "accepted"
+    assert result.free_rmse_bp <= result.anchored_rmse_bp == pytest.approx(result.rmse_bp)
+
+
+def test_repeated_premiums_are_a_stale_feed_and_a_gap_is_named():
+    later = synthetic_history(paper_day(), 3)[-1]
+    old = {(q.start, q.tenor): q.value for q in paper_day().quotes if q.instrument == "swaption"}
+    found = alerts_of(
+        calibrate(changed(later, lambda q: old.get((q.start, q.tenor))), past=Past(paper_fit()))
+    )
+    assert "144 of 144 option quotes" in found["stale_feed"]
+    assert "2010-08-13, 2010-08-16" in found["missing_business_day"]
+
+
+def test_a_new_market_is_a_change_of_regime():
+    market = prepare_market(NEXT_DAY, CalibrationSettings())
+    prices = CalibratedModel(market.curves, Parameters(PLAIN | {"rho12": 0.4})).premiums(market.options)
+    day = changed(NEXT_DAY, dict(zip(market.quotes, prices, strict=True)).get)
+    result = calibrate(day, CalibrationSettings(anchoring={"strength": 5}), Past(paper_fit()))
+    assert (result.is_regime_change, result.is_anchored) == (True, False)
+    assert result.values["rho12"] == pytest.approx(0.4, abs=0.01)
+    assert {"regime_change", "parameter_jump", "key_quantity_jump"} <= set(alerts_of(result))
+
+
+def test_an_anchor_is_never_a_later_day_or_another_model():
+    for day, anchor in ((paper_day(), paper_fit()), (NEXT_DAY, paper_fit("mmg"))):
+        with pytest.raises(InputError, match="anchor"):
+            calibrate(day, past=Past(anchor))
+
+
+def test_a_longer_synthetic_history_extends_a_shorter_one():
+    short, long = synthetic_history(paper_day(), 2), synthetic_history(paper_day(), 5)
+    assert short == long[:2]
+    assert [day.date for day in short] == [date(2010, 8, 13), date(2010, 8, 16)]
+    assert {quote.source for quote in long[-1].quotes} == {"synthetic"}
+
+
+@pytest.mark.slow
+def test_a_year_of_sofr_is_stable_and_only_its_corrupt_days_are_rejected(shared):
+    table, past, good, rejected = read_quotes([shared / "usd-sofr-2022.csv"]), Past(), [], []
+    for key in table.days():
+        result = calibrate(table.day(*key), past=past)
+        (rejected if result.status == "rejected" else good).append(result)
+        past = Past(good[-1], result.date)
+    moves = np.diff(
+        [[r.values["rho12"], *np.log([r.values[n] for n in ("h1", "h2", "lambda2")])] for r in good], axis=0
+    )
+    assert [str(result.date) for result in rejected] == ["2022-04-12", "2022-12-12"]
+    assert (np.abs(moves) > [0.2, *np.log([1.5] * 3)]).any(axis=1).sum() <= 5
+    assert median(result.rmse_bp for result in good) <= 1.05

@@ -1,0 +1,93 @@
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import date
+
+import pytest
+import QuantLib as ql
+from pydantic import ValidationError
+
+from model import CalibrationSettings, Conventions, InputError, calibrate, dates
+from model.periods import Period
+from model.quotes import Strike
+from model.synthetic import synthetic_history
+from tests.model.markets import paper_day
+
+ESTR, EURIBOR = (Conventions().index(name) for name in ("ESTR", "EURIBOR-3M"))
+
+
+def ends(leg):
+    return [str(date.fromordinal(day)) for day in leg.ends]
+
+
+def test_spot_from_a_saturday_is_the_second_business_day_after_it():
+    assert ESTR.spot(date(2026, 6, 20)) == date(2026, 6, 23)
+
+
+def test_spot_skips_each_markets_own_holidays():
+    conventions = Conventions()
+    assert ESTR.spot(date(2024, 3, 28)) == date(2024, 4, 3)  # Good Friday and Easter Monday
+    assert conventions.index("SOFR").spot(date(2024, 6, 18)) == date(2024, 6, 21)  # Juneteenth
+    assert conventions.index("SONIA").spot(date(2024, 8, 26)) == date(2024, 8, 27)  # a bank holiday
+
+
+@pytest.mark.parametrize("length", ["336D", "48W"])
+def test_a_length_in_days_does_not_roll_to_a_month_end(length):
+    assert ends(ESTR.floating_leg(date(2025, 1, 31), Period.parse(length))) == ["2026-01-02"]
+
+
+def test_a_month_end_start_rolls_to_month_ends():
+    leg = EURIBOR.floating_leg(date(2025, 2, 28), Period.parse("1Y"))
+    assert ends(leg) == ["2025-05-30", "2025-08-29", "2025-11-28", "2026-02-27"]
+    assert dates.add_period("TARGET", date(2025, 2, 28), Period(1)) == date(2025, 3, 31)
+
+
+def test_a_stub_comes_first_and_payments_lag():
+    leg = ESTR.floating_leg(date(2024, 6, 13), Period.parse("18M"))
+    assert ends(leg) == ["2024-12-13", "2025-12-15"]
+    assert [str(date.fromordinal(day)) for day in leg.payments] == ["2024-12-16", "2025-12-16"]
+    assert leg.accruals.tolist() == [183 / 360, 367 / 360]
+
+
+def test_two_dates_in_two_threads_equal_the_same_dates_in_turn():
+    days, before = (
+        [paper_day(), synthetic_history(paper_day(), 30)[-1]],
+        ql.Settings.instance().evaluationDate,
+    )
+
+    def result(day):
+        return replace(calibrate(day, CalibrationSettings(starts=8)), fit_seconds=0)
+
+    dates.schedule.cache_clear()
+    with ThreadPoolExecutor(2) as pool:
+        together = list(pool.map(result, days))
+    dates.schedule.cache_clear()
+    assert together == list(map(result, days))
+    assert ql.Settings.instance().evaluationDate == before
+
+
+@pytest.mark.parametrize(("text", "same"), [("1Y3M", "15M"), ("12m", "1Y"), ("14D", "2W"), ("0D", "0D")])
+def test_periods_have_one_spelling(text, same):
+    assert str(Period.parse(text)) == same
+
+
+@pytest.mark.parametrize("text", ["", "5", "1.5Y", "101Y", "Y"])
+def test_a_bad_period_is_refused(text):
+    with pytest.raises(InputError, match=repr(text)):
+        Period.parse(text)
+
+
+@pytest.mark.parametrize("text", ["2.5", "nanbp", "inf%", "250%"])
+def test_a_strike_needs_its_unit(text):
+    with pytest.raises(InputError, match="not a strike"):
+        Strike.parse(text)
+
+
+def test_a_new_currency_is_a_row_of_conventions():
+    swiss = {"calendar": "SWITZERLAND"}
+    market = swiss | {"time_zone": "Europe/Zurich", "discount_indices": ["SARON"], "option_index": "SARON"}
+    conventions = Conventions(indices={"SARON": swiss | {"currency": "CHF"}}, currencies={"CHF": market})
+    assert conventions.index("SARON").spot(date(2024, 7, 31)) == date(2024, 8, 5)  # the national day
+    with pytest.raises(ValidationError, match="not an index of CHF"):
+        Conventions(currencies={"CHF": market})
+    with pytest.raises(ValidationError, match="Did you mean spot_lag"):
+        Conventions(indices={"ESTR": {"spotlag": 1}})

@@ -1,0 +1,125 @@
+"""Deltas and vegas, against moving one quote and calibrating the whole day again."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from model import (
+    CalibratedModel,
+    CalibrationSettings,
+    InputError,
+    Past,
+    Trade,
+    calibrate,
+    price,
+    quote_sensitivities,
+)
+from tests.model.markets import changed, day_of, eur_curves, ore_day, paper_day, paper_fit, vol
+
+TRADES = [
+    Trade("payer", "4Y", "6Y", "3%", notional=1e6),
+    Trade("receiver", "2Y", "12Y", "2.5%", notional=-2e6),
+    Trade("cap", "", "8Y", "2.8%", notional=1e6),
+]
+
+
+@cache
+def quoted_day():
+    """Swap quotes, with the normal vols of the paper's day."""
+    return day_of(
+        [
+            *eur_curves(),
+            *(vol(row.expiry, row.tenor, row.market_vol_bp / 1e4) for row in paper_fit().vol_errors),
+        ]
+    )
+
+
+def assert_agree_with_running_again(day, settings, chosen, past=None):
+    past = past or Past()
+    base = calibrate(day, settings, past)
+    risk = quote_sensitivities(base, settings, day, TRADES, past.anchor)
+    rows = {
+        (row.instrument, row.start, row.tenor, row.strike, row.index): row
+        for row in (*risk.deltas, *risk.vegas)
+    }
+    for key in chosen:
+        row, size = rows[key], 0.01 if key[0] == "future" else 1e-4
+
+        def is_hit(q, key=key):
+            return (q.instrument, q.start, q.tenor, q.strike) == key[:4] and q.index in (key[4], "")
+
+        results = (
+            calibrate(changed(day, lambda q, d=d: q.value + d * is_hit(q)), settings, past)
+            for d in (size / 4, -size / 4)
+        )
+        up, down = (
+            np.array([v.price for v in price(CalibratedModel.of(each, settings), TRADES)]) for each in results
+        )
+        expected = 2 * (up - down)
+        assert row.changes == pytest.approx(expected, rel=0.01, abs=0.002 * np.abs(expected).max())
+    return risk
+
+
+SWAP, OIS = ("swap", "", "10Y", "", "EURIBOR-6M"), ("ois", "", "5Y", "", "ESTR")
+ATM = ("swaption", "4Y", "6Y", "ATM", "EURIBOR-6M")
+
+
+def test_with_an_exact_fit():
+    settings = CalibrationSettings(exact_fit={"subset": "coterminal:10Y"}, starts=8)
+    risk = assert_agree_with_running_again(quoted_day(), settings, [SWAP, OIS, ATM])
+    assert (len(risk.deltas), len(risk.vegas)) == (30, 9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["wg2", "g2"])
+def test_with_the_global_fit_alone(model):
+    risk = assert_agree_with_running_again(quoted_day(), CalibrationSettings(model=model), [SWAP, ATM])
+    assert len(risk.vegas) == 144
+
+
+@pytest.mark.slow
+def test_with_ready_curves_and_premiums():
+    chosen = [("curve", "", "2020-08-17", "", "EONIA"), ("curve", "2016-08-16", "", "", "EURIBOR-6M")]
+    assert_agree_with_running_again(
+        paper_day(), CalibrationSettings(exact_fit={"subset": "column:5Y"}), chosen
+    )
+
+
+@pytest.mark.slow
+def test_on_an_anchored_day_with_futures_basis_swaps_and_shifts(shared):
+    settings = CalibrationSettings(exact_fit={"subset": "column:5Y", "skew": True})
+    past = Past(calibrate(ore_day(shared, "2024-06-10"), settings))
+    chosen = [
+        ("future", "2025-03", "", "", "EURIBOR-3M"),
+        ("basis_swap", "", "10Y", "", "EURIBOR-6M/EURIBOR-3M"),
+    ]
+    chosen += [("swaption", "4Y", "5Y", strike, "EURIBOR-6M") for strike in ("ATM", "+100bp")]
+    assert_agree_with_running_again(ore_day(shared, "2024-06-11"), settings, chosen, past)
+
+
+@pytest.mark.parametrize(
+    ("trade", "message"),
+    [
+        (
+            Trade("payer", "30Y", "30Y", where="book.csv, line 3"),
+            "line 3: payer 30Yx30Y ATM: it runs to 2070.*--extrapolate",
+        ),
+        (Trade("cap", "", "5Y", index="EURIBOR-1M"), "no EURIBOR-1M curve"),
+        (Trade("floor", "", "5Y", "45%"), "its strike is 45%"),
+        (Trade("payer", "", "5Y"), "must expire after"),
+    ],
+)
+def test_a_trade_that_cannot_be_priced_is_named(trade, message):
+    with pytest.raises(InputError, match=message):
+        price(CalibratedModel.of(paper_fit(), CalibrationSettings()), [trade])
+
+
+def test_a_price_scales_with_its_notional_and_a_long_trade_can_be_extrapolated():
+    model, trade = CalibratedModel.of(paper_fit(), CalibrationSettings()), Trade("payer", "30Y", "30Y")
+    one, short = price(model, [trade, replace(trade, notional=-50.0)], extrapolate=True)
+    assert short.price == pytest.approx(-50 * one.price)
+    assert one.price == pytest.approx(
+        one.annuity * one.model_vol_bp / 1e4 * (30.02 / 2 / np.pi) ** 0.5, rel=1e-3
+    )
