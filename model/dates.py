@@ -168,11 +168,21 @@ def schedule(
         raise InputError(f"it ends on {end}, which is not after its start on {start}. Check its dates.")
     backward = ql.DateGeneration.Backward
     dates = ql.Schedule(first, last, _months(months), holidays, roll, roll, backward, end_of_month).dates()
-    ordinals = [day.serialNumber() + _SERIAL_OFFSET for day in dates]
-    edges, days = np.array(ordinals), list(map(date.fromordinal, ordinals))
+    return _leg([day.serialNumber() + _SERIAL_OFFSET for day in dates], calendar, day_count, payment_lag)
+
+
+@lru_cache(maxsize=4096)
+def merged(leg: Leg, count: int, calendar: str, day_count: str, payment_lag: int = 0) -> Leg:
+    """The leg whose periods are each `count` of another's, counted back from the end."""
+    return _leg([int(leg.starts[0]), *leg.ends[::-count][::-1].tolist()], calendar, day_count, payment_lag)
+
+
+def _leg(ordinals: list[int], calendar: str, day_count: str, payment_lag: int) -> Leg:
+    edges, days = np.array(ordinals), map(date.fromordinal, ordinals)
     payments = edges[1:]
     if payment_lag:
-        payments = np.array([add_business_days(calendar, day, payment_lag).toordinal() for day in days[1:]])
+        paid = (add_business_days(calendar, date.fromordinal(day), payment_lag) for day in ordinals[1:])
+        payments = np.array([day.toordinal() for day in paid])
     if day_count in _ACTUAL_DAYS:
         accruals = (edges[1:] - edges[:-1]) / _ACTUAL_DAYS[day_count]
     else:

@@ -151,6 +151,13 @@ def _with_exact_fit(
 
 
 def _eta_alerts(market: Market) -> list[Alert]:
-    is_overnight = all(market.options[i].underlying.convention.is_overnight for i in market.basket)
-    message = "The basket is on an overnight index, where eta has no effect: it is held at 0."
-    return [Alert("eta_held", "info", message)] if is_overnight and market.settings.model[0] == "w" else []
+    """eta is how vols differ by index tenor, so it takes two tenors to see it."""
+    swaps = [market.options[i].underlying for i in market.basket]
+    tenors = {swap.convention.tenor_months for swap in swaps}
+    if market.settings.model in ("g2", "mmg") or len(tenors) > 1:
+        return []
+    if tenors == {0}:
+        message = "The basket is on an overnight index, where eta has no effect: it is held at 0."
+        return [Alert("eta_held", "info", message)]
+    message = f"The basket is on {swaps[0].index} alone, so no quote backs the model's vols on other indices."
+    return [Alert("one_index_fitted", "info", message)]

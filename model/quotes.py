@@ -1,9 +1,10 @@
 """One day's market quotes, as the model takes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import date
 from functools import lru_cache
 from math import isfinite
+from operator import attrgetter
 from typing import Literal
 
 from model.alerts import Alert
@@ -120,6 +121,9 @@ class Quote:
         return InputError(f"{self.where}: {problem}")
 
 
+_SORT_KEY = attrgetter(*(field.name for field in fields(Quote)))
+
+
 @dataclass(frozen=True, slots=True)
 class DayQuotes:
     """All the quotes of one currency on one date, kept sorted so that row order cannot change a result.
@@ -133,7 +137,7 @@ class DayQuotes:
     alerts: tuple[Alert, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "quotes", tuple(sorted(self.quotes)))
+        object.__setattr__(self, "quotes", tuple(sorted(self.quotes, key=_SORT_KEY)))
 
     def error(self, problem: str) -> InputError:
         """An error about the day as a whole, which names its files."""

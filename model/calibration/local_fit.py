@@ -149,7 +149,7 @@ class LocalFit:
             return (scales * misses)[None], (scales[:, None] * slopes)[None]
 
         point: Floats = descend(
-            both, (self.start if start is None else start)[None], self._box, 60, 1e-8, 1e-11
+            both, (self.start if start is None else start)[None], self._box, 60, 1e-12, 1e-11
         ).points[0]
         if self._skewed:  # hold the shifts, so that a skew out of reach costs the levels nothing
             scales[size:] = 0.0

@@ -6,6 +6,7 @@ import pytest
 import QuantLib as ql
 from pydantic import ValidationError
 
+from benchmarks.quantlib_peer import ql_date
 from model import CalibrationSettings, Conventions, InputError, calibrate, dates
 from model.periods import Period
 from model.quotes import Strike
@@ -46,6 +47,18 @@ def test_a_stub_comes_first_and_payments_lag():
     assert ends(leg) == ["2024-12-13", "2025-12-15"]
     assert [str(date.fromordinal(day)) for day in leg.payments] == ["2024-12-16", "2025-12-16"]
     assert leg.accruals.tolist() == [183 / 360, 367 / 360]
+
+
+@pytest.mark.parametrize("length", ["5M", "1Y", "14M", "30M", "10Y"])
+def test_a_fixed_leg_has_quantlibs_dates_from_any_start(length):
+    for start in dates.business_days("TARGET", date(2024, 1, 25), date(2024, 4, 5)):
+        leg, first = EURIBOR.fixed_leg(start, Period.parse(length)), ql_date(start)
+        is_end, roll = ql.TARGET().isEndOfMonth(first), ql.ModifiedFollowing
+        last = ql.TARGET().endOfMonth(first + ql.Period(length)) if is_end else first + ql.Period(length)
+        theirs = ql.Schedule(
+            first, last, ql.Period("1Y"), ql.TARGET(), roll, roll, ql.DateGeneration.Backward, is_end
+        )
+        assert ends(leg) == [day.ISO() for day in theirs][1:]
 
 
 def test_two_dates_in_two_threads_equal_the_same_dates_in_turn():

@@ -18,10 +18,14 @@ from model import (
 )
 from tests.model.markets import changed, day_of, eur_curves, ore_day, paper_day, paper_fit, vol
 
+RERUN_NOISE = 0.05
+"""On a million: two calibrations of nearly the same day differ by this much for no reason."""
+
 TRADES = [
     Trade("payer", "4Y", "6Y", "3%", notional=1e6),
     Trade("receiver", "2Y", "12Y", "2.5%", notional=-2e6),
     Trade("cap", "", "8Y", "2.8%", notional=1e6),
+    Trade("floor", "", "2Y", "3%", notional=1e6),
 ]
 
 
@@ -58,7 +62,7 @@ def assert_agree_with_running_again(day, settings, chosen, past=None):
             np.array([v.price for v in price(CalibratedModel.of(each, settings), TRADES)]) for each in results
         )
         expected = 2 * (up - down)
-        assert row.changes == pytest.approx(expected, rel=0.01, abs=0.002 * np.abs(expected).max())
+        assert row.changes == pytest.approx(expected, rel=0.01, abs=RERUN_NOISE)
     return risk
 
 
