@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from storage.exports import lazy_getattr
+from model.exports import lazy_getattr
 
 if TYPE_CHECKING:
     from flows.backfilling import backfill

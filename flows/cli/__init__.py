@@ -1,5 +1,6 @@
 """The command line. Each command is imported only when it is called, so that light ones start quickly."""
 
+import gc
 import logging
 import os
 import signal
@@ -100,3 +101,5 @@ def main() -> None:
         sys.exit(execute(sys.argv[1:]))
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
+    finally:
+        gc.freeze()  # Collecting what the libraries built would hold up the exit for most of a second.

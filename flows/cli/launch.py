@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ def check_places(settings: Settings) -> None:
 def launch(entrypoint: str, **parameters: Any) -> Summary:
     """Run the flow at `module:name` to its end, whether or not all went well."""
     module, _, name = entrypoint.partition(":")
-    with prefect_session(preload=[module]), _notes_only():
+    with prefect_session(meanwhile=partial(importlib.import_module, module)), _notes_only():
         try:
             summary: Summary = getattr(importlib.import_module(module), name)(**parameters)
         except RunFailedError as error:
@@ -58,7 +59,7 @@ def finish(summary: Summary, show: Callable[[str], None] = note) -> int:
 @contextmanager
 def _notes_only() -> Iterator[None]:
     """The runs' whole logs still go to Prefect. `PREFECT_LOGGING_LEVEL` brings them to the terminal too."""
-    from tasks.step import FOR_PEOPLE
+    from tasks.step import FOR_PEOPLE  # Importing Prefect's tasks also sets up its console.
 
     def is_shown(record: logging.LogRecord) -> bool:
         if getattr(record, FOR_PEOPLE, False):

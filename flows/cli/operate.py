@@ -139,7 +139,7 @@ def serve(
     os.environ["PYTHONSAFEPATH"] = (
         "1"  # A stray tasks.py here must not reach the processes that Prefect starts.
     )
-    with prefect_session(preload=["flows.serving"], port=port) as url:
+    with prefect_session(port=port) as url:
         from flows.serving import serve as serve_deployments
 
         for currency, clock in clocks.items():

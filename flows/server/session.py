@@ -1,11 +1,10 @@
 """Starting, using and stopping the local server from the command's side. Import this before Prefect."""
 
-import importlib
 import logging
 import os
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 from model.errors import HjmflowError
@@ -22,11 +21,11 @@ _log = logging.getLogger("hjmflow")
 
 
 @contextmanager
-def prefect_session(preload: Sequence[str] = (), port: int | None = None) -> Iterator[str]:
+def prefect_session(meanwhile: Callable[[], object] = lambda: None, port: int | None = None) -> Iterator[str]:
     """Have a Prefect API while the block runs, and give its URL.
 
-    With none configured, a temporary server starts while the modules in `preload` are imported. Given a
-    `port`, it is a full one instead, with the scheduler and the UI.
+    With none configured, a temporary server starts, and `meanwhile` is called during the wait for it.
+    Given a `port`, it is a full server instead, with the scheduler and the UI.
     """
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
@@ -41,11 +40,10 @@ def prefect_session(preload: Sequence[str] = (), port: int | None = None) -> Ite
             _log.info(
                 "Starting a temporary Prefect server. Set PREFECT_API_URL to a running one to skip this wait."
             )
-        for module in preload:
-            importlib.import_module(module)
         if server is None:
             _check_reachable(url)
         else:
+            meanwhile()
             url = _address(server)
             os.environ["NO_PROXY"] = os.environ["no_proxy"] = ",".join(
                 filter(None, (os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"))

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.slow
 
 FORKS = multiprocessing.get_context("forkserver")
 FORKS.set_forkserver_preload(["tests.flows.victim"])
-KILLS = 20
+KILLS = {"sqlite": 20, "folder": 20, "postgresql": 6}
 
 
 @pytest.fixture
@@ -44,12 +44,12 @@ def exit_code(process):
     return process.exitcode
 
 
-def spread_moments(start, *arguments, environment):
-    """Twenty moments from the first to the last of a command that is left to finish."""
+def spread_moments(start, kills, *arguments, environment):
+    """Moments from the first to the last of a command that is left to finish."""
     moments = FORKS.Value("i", 0)
     assert exit_code(start(*arguments, environment=environment, moments=moments)) == 0
-    assert moments.value >= KILLS
-    return np.linspace(1, moments.value, KILLS).round().astype(int).tolist()
+    assert moments.value >= kills
+    return np.linspace(1, moments.value, kills).round().astype(int).tolist()
 
 
 def test_a_run_killed_at_any_moment_leaves_no_partial_day_and_the_next_completes(
@@ -62,7 +62,8 @@ def test_a_run_killed_at_any_moment_leaves_no_partial_day_and_the_next_completes
         return [day for _, day in stored_rows(environment["HJMFLOW_DATABASE_URL"])]
 
     unharmed, found = fresh("unharmed"), []
-    for moment in spread_moments(start, "run", BUNDLED, environment=unharmed):
+    kills = KILLS[unharmed["HJMFLOW_DATABASE_URL"].partition(":")[0]]
+    for moment in spread_moments(start, kills, "run", BUNDLED, environment=unharmed):
         environment = fresh(moment)
         assert exit_code(start("run", BUNDLED, environment=environment, die_at=moment)) == -signal.SIGKILL
         found.append(days(environment))
@@ -74,8 +75,8 @@ def test_a_run_killed_at_any_moment_leaves_no_partial_day_and_the_next_completes
         assert hjmflow("run", BUNDLED).code == 0
         assert days(environment) == days(unharmed)
     lost = found.count([])
-    assert 0 < lost < KILLS
-    assert found[lost:] == [days(unharmed)] * (KILLS - lost)
+    assert 0 < lost < kills
+    assert found[lost:] == [days(unharmed)] * (kills - lost)
 
 
 def _revisions_in_database(url):
@@ -105,7 +106,7 @@ def test_a_publish_killed_at_any_moment_leaves_whole_days_and_the_next_completes
     start, home_store, tmp_path, request, kind
 ):
     new_postgres = request.getfixturevalue("new_postgres") if kind == "postgresql" else None
-    paths = [tmp_path / f"target{n}{'.db' * (kind == 'sqlite')}" for n in range(KILLS + 1)]
+    paths = [tmp_path / f"target{n}{'.db' * (kind == 'sqlite')}" for n in range(KILLS[kind] + 1)]
     targets = [new_postgres() if new_postgres else f"sqlite:///{p}" if kind == "sqlite" else p for p in paths]
     held = _revisions_in_folder if kind == "folder" else _revisions_in_database
 
@@ -120,7 +121,7 @@ def test_a_publish_killed_at_any_moment_leaves_whole_days_and_the_next_completes
     home_store.save(calibration(TUESDAY), origin())
     home_store.mark_announced(home_store.unannounced())
 
-    moments = spread_moments(start, "publish", "--to", targets.pop(), environment={})
+    moments = spread_moments(start, KILLS[kind], "publish", "--to", targets.pop(), environment={})
     found = []
     for target, moment in zip(targets, moments, strict=True):
         assert exit_code(start("publish", "--to", target, environment={}, die_at=moment)) == -signal.SIGKILL

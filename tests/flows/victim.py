@@ -1,16 +1,22 @@
 """Commands in processes that are forked from a warm one, so that a test can afford dozens of them."""
 
+# ruff: noqa: F401 (imported once here, in place of once in each process)
+
 import os
 import signal
 import sys
 
+import alembic.command
+import prefect.flow_engine
+import prefect.task_engine
+import psycopg
 import sqlalchemy as sa
 
 import flows.cli.operate
 import flows.cli.run
 import flows.daily
 import flows.publishing
-import storage.targets.folder  # noqa: F401
+import storage.targets.folder
 from model.pipeline import calibrate
 from model.settings import CalibrationSettings
 from tests.commands import market_days
