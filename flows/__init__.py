@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from flows.replaying import replay
     from flows.server import prefect_session
     from flows.settings import Settings, load_settings
+    from flows.stored import load_model
     from flows.summary import RunFailedError, Summary
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "backfill",
     "demo",
     "end_of_day",
+    "load_model",
     "load_settings",
     "prefect_session",
     "publish",
@@ -36,6 +38,7 @@ __getattr__ = lazy_getattr(
         "backfill": "flows.backfilling",
         "demo": "flows.demonstration",
         "end_of_day": "flows.daily",
+        "load_model": "flows.stored",
         "load_settings": "flows.settings",
         "prefect_session": "flows.server",
         "publish": "flows.publishing",

@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from storage.errors import file_errors
 
@@ -39,13 +39,14 @@ def _scratch_name(name: str) -> str:
     return f".{name}.{uuid.uuid4().hex}.tmp"
 
 
-def write_local(path: Path, data: bytes) -> None:
-    """Write a local file whole and durably, making its folders."""
+@contextmanager
+def whole_file(path: Path) -> Iterator[BinaryIO]:
+    """A local file to write to, which takes its name only once it is whole and durable."""
     path.parent.mkdir(parents=True, exist_ok=True)
     scratch = path.with_name(_scratch_name(path.name))
     try:
         with scratch.open("wb") as file:
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)
@@ -56,6 +57,11 @@ def write_local(path: Path, data: bytes) -> None:
         os.fsync(folder)
     finally:
         os.close(folder)
+
+
+def write_local(path: Path, data: bytes) -> None:
+    with whole_file(path) as file:
+        file.write(data)
 
 
 def write_whole(system: Any, path: str, data: bytes) -> None:

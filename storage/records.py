@@ -60,6 +60,12 @@ class Record:
         mark = " (synthetic)" if self.is_synthetic else " (demo)" if self.is_demo else ""
         return f"{self.currency} {self.date} {self.model}{mark}"
 
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What to say of this run beside figures that come from it."""
+        names = ("calibration_id", "date", "currency", "model", "revision", "status", "is_synthetic")
+        return {name: getattr(self, name) for name in names}
+
     def was_made_from(self, snapshot: str, settings: CalibrationSettings, anchor_id: int | None) -> bool:
         """Whether a run on this input would only repeat this one."""
         if (self.snapshot, self.anchor_id) != (snapshot, anchor_id):

@@ -24,6 +24,8 @@ _COMMANDS = {
     "convert": ("flows.cli.convert:convert", "Print any supported file as a quote table."),
     "history": ("flows.cli.history:history", "List stored calibrations and their parameters."),
     "report": ("flows.cli.report:report", "Write the monitoring page, one HTML file that works offline."),
+    "price": ("flows.cli.price:price", "Value swaptions and caps in a stored calibration, with their risk."),
+    "simulate": ("flows.cli.simulate:simulate", "Write scenarios from a stored calibration to Parquet."),
     "replay": ("flows.cli.operate:replay", "Recompute a stored calibration and report any difference."),
     "publish": ("flows.cli.operate:publish", "Copy results to a downstream database or folder."),
     "status": ("flows.cli.operate:status", "Say whether the last business day is in and published."),

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from flows.cli.output import figure, print_table, say
+from flows.cli.output import figure, note, print_table, say
 from model.alerts import Alert
 from model.results import Calibration, ParameterEstimate
 from storage.records import Record
@@ -39,6 +39,11 @@ def print_alerts(alerts: Iterable[Alert]) -> None:
     order = ("error", "warning", "info")
     if lines := [f"{a.severity}: {a.message}" for a in sorted(alerts, key=lambda a: order.index(a.severity))]:
         say("\n" + "\n".join(lines))
+
+
+def warn_if_rejected(record: Record) -> None:
+    if record.status == "rejected":
+        note(f"Warning: {record.label} was rejected. Do not rely on figures that come from it.")
 
 
 def _remark(parameter: ParameterEstimate) -> str:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter, Token
 
 from flows.settings import Settings
-from model.errors import InputError
+from flows.stored import find_calibration
 
 if TYPE_CHECKING:
     from storage.records import StoredCalibration
@@ -42,6 +42,7 @@ Model = Annotated[
 ]
 Id = Annotated[int | None, Parameter(name="--id", help="A calibration's id, as `history` lists it.")]
 Json = Annotated[bool, Parameter(name="--json", help="Print JSON.")]
+Extrapolate = Annotated[bool, Parameter(name="--extrapolate", help="Use flat forwards beyond a curve's end.")]
 Set = Annotated[
     list[str] | None, Parameter(name="--set", help="What the files do not say, as COLUMN=VALUE. Repeatable.")
 ]
@@ -83,16 +84,7 @@ class Choice:
     model: Model = None
 
     def load(self, store: "Store", settings: Settings) -> "StoredCalibration":
-        """Where several models are stored and none is asked for, that of the settings is meant."""
-        if self.id is not None:
-            if self.date or self.currency or self.model:
-                raise InputError("--id says it all. Leave out --date, --currency and --model.")
-            return store.load(self.id)
-        stored = store.records(self.currency, self.model, self.date, self.date, revisions="current")
-        stored = [record for record in stored if not record.is_demo] or stored
-        currencies = {record.currency for record in stored}
-        if self.model is None and len(currencies) == 1:
-            usual = settings.market(currency := currencies.pop()).calibration.model
-            if any(record.model == usual for record in stored):
-                return store.find(self.date, currency, usual)
-        return store.find(self.date, self.currency, self.model)
+        return find_calibration(store, settings, self.date, self.currency, self.model, self.id)
+
+
+LATEST = Choice()

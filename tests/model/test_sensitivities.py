@@ -93,13 +93,13 @@ def test_with_ready_curves_and_premiums():
 
 @pytest.mark.slow
 def test_on_an_anchored_day_with_futures_basis_swaps_and_shifts(shared):
-    settings = CalibrationSettings(exact_fit={"subset": "column:5Y", "skew": True})
+    settings = CalibrationSettings(exact_fit={"subset": "column:10Y", "skew": True})
     past = Past(calibrate(ore_day(shared, "2024-06-10"), settings))
     chosen = [
         ("future", "2025-03", "", "", "EURIBOR-3M"),
         ("basis_swap", "", "10Y", "", "EURIBOR-6M/EURIBOR-3M"),
     ]
-    chosen += [("swaption", "4Y", "5Y", strike, "EURIBOR-6M") for strike in ("ATM", "+100bp")]
+    chosen += [("swaption", "4Y", "10Y", strike, "EURIBOR-6M") for strike in ("ATM", "+100bp")]
     assert_agree_with_running_again(ore_day(shared, "2024-06-11"), settings, chosen, past)
 
 

@@ -1,0 +1,45 @@
+"""Scenarios to a Parquet file, in bounded memory. The file appears only once it is whole."""
+
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from model.simulation.scenarios import Scenario, ScenarioColumns
+from storage.errors import file_errors
+from storage.files import whole_file
+
+_SCENARIOS_A_ROW_GROUP = 60
+
+
+def _table(scenario: Scenario, columns: ScenarioColumns) -> pa.Table:
+    state, paths = scenario.state, len(scenario.numeraire)
+    keys = {
+        "path": scenario.first_path + np.arange(paths),
+        "date": np.full(paths, np.datetime64(state.day)),
+        "time_years": np.full(paths, state.curves.years(np.array([state.day.toordinal()]))[0]),
+    }
+    return pa.table(keys | columns.of(scenario))
+
+
+def write_scenarios(
+    path: Path, scenarios: Iterable[Scenario], columns: ScenarioColumns, about: Mapping[str, object]
+) -> list[str]:
+    """One row a path and date. `about` goes into the file's metadata. Returns the column names."""
+    tables, writer = (_table(scenario, columns) for scenario in scenarios), None
+    with ExitStack() as stack:
+        stack.enter_context(file_errors(f"write {path}"))
+        file = stack.enter_context(whole_file(path))
+        while group := list(islice(tables, _SCENARIOS_A_ROW_GROUP)):
+            if writer is None:
+                schema = group[0].schema.with_metadata({"hjmflow": json.dumps(about, default=str)})
+                writer = stack.enter_context(
+                    pq.ParquetWriter(file, schema, use_dictionary=["date", "time_years"])
+                )
+            writer.write_table(pa.concat_tables(group))
+    return writer.schema.names if writer else []

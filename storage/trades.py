@@ -1,0 +1,118 @@
+"""A user's trades, from a table in any form that quote files take, or from a line of text."""
+
+from collections.abc import Mapping
+
+from model.conventions import Conventions
+from model.errors import InputError, suggestion
+from model.trades import TRADE_KINDS, Trade
+from storage.readers import Source, labels
+from storage.readers.contracts import ContractReader
+from storage.readers.dates import DateReader
+from storage.readers.files import load_grids
+from storage.readers.numbers import NumberReader
+
+_COLUMNS = labels.spellings(
+    {
+        "id": "trade tradeid name",
+        "instrument": "product",
+        "side": "type optiontype",
+        "start": "expiry",
+        "tenor": "",
+        "strike": "",
+        "index": "",
+        "notional": "",
+        "currency": "ccy",
+        "note": "notes comment description book counterparty",
+    }
+)
+_KINDS = labels.spellings(
+    {
+        "payer": "pay payerswaption swaptionpayer swaptionpay",
+        "receiver": "receive rec receiverswaption swaptionreceiver swaptionreceive",
+        "cap": "caplet",
+        "floor": "floorlet",
+    }
+)
+
+
+def _trade(
+    cells: Mapping[str, str], reader: ContractReader, notional: float, where: str, style: str = ""
+) -> Trade:
+    typed = cells.get("instrument", "") + " " + cells.get("side", "")
+    if (kind := _KINDS.get(labels.squeezed(typed))) is None:
+        raise InputError(
+            f"the instrument {typed.strip()[:60]!r} is not known. {suggestion(typed, TRADE_KINDS)}"
+        )
+    for column in ("tenor", "strike"):
+        if not cells.get(column):
+            raise InputError(
+                f"the {column} is not given. Write it like {'5Y' if column == 'tenor' else 'ATM or 2.5%'}."
+            )
+    start, tenor = (reader.term(cells.get(column, "")) for column in ("start", "tenor"))
+    index = reader.indices.read(cells["index"]) if cells.get("index") else ""
+    return Trade(
+        kind, start, tenor, labels.strike(cells["strike"], style), index, notional, cells.get("id", ""), where
+    )
+
+
+def parse_trade(text: str, conventions: Conventions, notional: float = 1.0) -> Trade:
+    """From `KIND TERM [STRIKE [INDEX]]`, like `payer 5Yx10Y +50bp` or `cap 5Y 2.5% EURIBOR-3M`."""
+    words = text.split(maxsplit=3)
+    try:
+        if len(words) < 2:
+            raise InputError(
+                "a trade has a kind and a term. Write it like 'payer 5Yx10Y ATM' or 'cap 5Y 2.5%'."
+            )
+        start, _, tenor = words[1].lower().rpartition("x")
+        cells = {"instrument": words[0], "start": start, "tenor": tenor, "strike": "ATM"}
+        cells |= zip(("strike", "index"), words[2:], strict=False)
+        return _trade(cells, ContractReader(conventions, {}, DateReader([start, tenor])), notional, "")
+    except InputError as error:
+        raise InputError(f"--trade {text!r}: {error}") from None
+
+
+def read_trades(
+    source: Source, conventions: Conventions, currency: str, notional: float = 1.0
+) -> list[Trade]:
+    """The trades of a file. An unknown column is refused: it might say that a trade is short or exotic."""
+    grids, options = load_grids(source), source.options
+    if len(grids) > 1:
+        raise InputError(f"{source.name}: the workbook has several sheets. Choose one with --set sheet=NAME.")
+    grid = grids[0].within(options["range"]) if "range" in options else grids[0]
+    rows = [(i, row) for i in range(len(grid.lines)) if not (row := grid.row(i))[0].startswith("#")]
+    roles = [[_COLUMNS.get(labels.squeezed(cell), "") for cell in row] for _, row in rows[:50]]
+    top = next((i for i, names in enumerate(roles) if {"instrument", "tenor"} <= set(names)), None)
+    if top is None or not rows[top + 1 :]:
+        raise InputError(
+            f"{grid.name}: no trades are found. Head them instrument,start,tenor,strike,notional."
+        )
+    (line, titles), names = rows[top], roles[top]
+    for column, (title, name) in enumerate(zip(titles, names, strict=True)):
+        if not name and any(row[column] for _, row in rows[top:]):
+            raise grid.error(
+                line, f"the column {title[:60]!r} is not known. {suggestion(title, _COLUMNS.values())}"
+            )
+        if name not in ("", "note") and names.count(name) > 1:
+            raise grid.error(line, f"two columns give the {name}. Keep one.")
+
+    body = [(i, dict(zip(names, row, strict=True))) for i, row in rows[top + 1 :] if row != titles]
+    terms = [cells.get(name, "") for _, cells in body for name in ("start", "tenor")]
+    reader = ContractReader(conventions, options, DateReader(terms, options.get("date_order")))
+    amounts = grid.codes[[i for i, _ in body], names.index("notional" if "notional" in names else "tenor")]
+    numbers, trades = NumberReader(grid.words, amounts, options.get("decimal"), grid.delimiter), []
+    for i, cells in body:
+        try:
+            if labels.currency(cells.get("currency") or currency) != currency:
+                raise InputError(
+                    f"the trade is in {cells['currency'][:9]}, and the calibration in {currency}."
+                )
+            amount = numbers.read(cells["notional"]) if "notional" in cells else (notional, "")
+            if amount is None or amount[1]:
+                raise InputError(
+                    f"the notional {cells['notional']!r} is not an amount. Write it like 1000000."
+                )
+            where = f"{grid.name}, line {grid.lines[i]}"
+            trades.append(_trade(cells, reader, float(amount[0]), where, options.get("strikes", "")))
+        except InputError as error:
+            raise grid.error(i, str(error)) from None
+    return trades

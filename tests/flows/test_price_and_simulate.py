@@ -1,0 +1,135 @@
+"""`price`, `simulate` and `load_model` on a stored calibration, and the examples of docs/pricing.md."""
+
+import json
+import re
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+from flows import load_model, load_settings
+from model import Alert, CalibrationSettings
+from storage.records import Provenance
+from tests.model.markets import paper_day, paper_fit
+
+MANUAL = (Path(__file__).parents[2] / "docs" / "pricing.md").read_text()
+TRADES = "instrument,expiry,tenor,strike,notional\npayer,5Y,10Y,3.5%,1500000\nfloor,,5Y,-25bp,-2000.5\n"
+
+
+def examples(language):
+    return re.findall(rf"```{language}\n(.*?)```", MANUAL, re.S)
+
+
+@pytest.fixture(autouse=True)
+def origin(home_store):
+    made = Provenance(load_settings().open_lake().write(paper_day()), CalibrationSettings())
+    home_store.save(paper_fit(), made)
+    return made
+
+
+def prices(hjmflow, *arguments):
+    return [trade["price"] for trade in hjmflow("price", *arguments, "--no-risk", "--json").json["trades"]]
+
+
+def test_a_quoted_swaption_is_worth_its_premium_up_to_the_fit_error(hjmflow):
+    result = hjmflow("price", "--trade", "payer 5Yx10Y", "--notional", 1e6, "--json").json
+    (trade,) = result["trades"]
+    assert (result["date"], result["model"], trade["index"]) == ("2010-08-12", "wg2", "EURIBOR-6M")
+    assert trade["price"] == pytest.approx(47_700, rel=0.02)
+    assert (len(trade["deltas"]), len(trade["vegas"])) == (88, 144)
+    # All vols up by one basis point add that much to the model's vol, and the price is linear in it.
+    total_vega = sum(row["value"] for row in trade["vegas"])
+    assert total_vega == pytest.approx(trade["price"] / trade["model_vol_bp"], rel=0.02)
+
+
+def test_a_trade_file_gives_the_same_in_any_dialect(hjmflow, tmp_path):
+    (tmp_path / "plain.csv").write_text(TRADES)
+    desk = "Rates book\r\n\r\nSide;Instrument;Expiry;Tenor;Strike;Notional;Note\r\n"
+    desk += "Pay;Swaption;5 YR;10Yr;3,5%;1.500.000,00;Zoë\r\n;Floor;;60M;-25 bp;-2000,5;\r\n"
+    (tmp_path / "desk.csv").write_bytes(desk.encode("utf-16"))
+    book = openpyxl.Workbook()
+    for row in TRADES.splitlines():
+        book.active.append([float(cell) if cell[-1:].isdigit() else cell for cell in row.split(",")])
+    book.save(tmp_path / "book.xlsx")
+    typed = prices(hjmflow, "--trade", "payer 5Yx10Y 3.5%", "--trade", "floor 5Y -25bp")
+    for name in ("plain.csv", "desk.csv", "book.xlsx"):
+        assert prices(hjmflow, name) == pytest.approx([1_500_000 * typed[0], -2000.5 * typed[1]])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("3.5%", "3.5", "line 2: the strike '3.5' could be"),
+        ("3.5%", "", "line 2: the strike is not given"),
+        ("payer", "swaption", "line 2: the instrument 'swaption' is not known"),
+        ("1500000", "", "line 2: the notional '' is not an amount"),
+        ("notional", "direction", "line 1: the column 'direction' is not known"),
+        ("5Y,10Y", "30Y,40Y", "line 2: payer 30Yx40Y 3.5%: it runs to 2080"),
+        ("instrument,", "", "no trades are found"),
+    ],
+)
+def test_a_bad_trade_file_is_refused_with_its_line(hjmflow, tmp_path, old, new, message):
+    (tmp_path / "trades.csv").write_text(TRADES.replace(old, new))
+    result = hjmflow("price", "trades.csv")
+    assert (result.code, result.out) == (2, "")
+    assert message in result.err
+
+
+def test_a_rejected_day_is_used_only_by_its_id_and_with_a_warning(hjmflow, home_store, origin):
+    home_store.save(replace(paper_fit(), alerts=(Alert("no_fit", "error", "No."),)), origin, force=True)
+    trade = ("price", "--trade", "cap 5Y", "--no-risk")
+    assert "calibration 1" in hjmflow(*trade).out
+    assert "was rejected" in hjmflow(*trade, "--id", 2).err
+
+
+def test_scenarios_reprice_the_stored_curve_and_repeat_with_their_seed(hjmflow, tmp_path):
+    options = ("simulate", "--paths", 6000, "--dates", "2015-08-17,1Y", "--swap-tenors", "120M", "--json")
+    result = hjmflow(*options).json
+    table = pd.read_parquet(tmp_path / "scenarios.parquet")
+    assert (result["rows"], result["columns"]) == (12_000, list(table))
+    assert {"numeraire", "discount_factor_5Y", "forward_EONIA", "swap_EURIBOR-3M_10Y"} <= set(table)
+    assert not table.duplicated(["path", "date"]).any()
+    last = table[table["date"] == table["date"].max()]
+    bonds = last["discount_factor_5Y"] / last["numeraire"]
+    assert bonds.mean() == pytest.approx(np.exp(-0.023158 * 3658 / 360), abs=3 * bonds.sem())
+    assert json.loads(pq.read_schema(tmp_path / "scenarios.parquet").metadata[b"hjmflow"])["seed"] == 0
+    for seed, is_same in ((0, True), (1, False)):
+        hjmflow(*options, "--seed", seed, "-o", "again.parquet")
+        assert pd.read_parquet(tmp_path / "again.parquet").equals(table) == is_same
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--paths 0", "Give a path or more"),
+        ("--horizon 45Y", "--extrapolate"),
+        ("--indices EURIBOR-1M", "no EURIBOR-1M curve"),
+        ("--dates 2009-01-02", "must increase"),
+        ("--step 0D", "has no length"),
+        ("--dates 1Y --step 1M", "--dates says it all"),
+        ("--swap-tenors 0D", "not after its start"),
+    ],
+)
+def test_bad_simulation_options_leave_no_file(hjmflow, tmp_path, options, message):
+    result = hjmflow("simulate", *options.split())
+    assert result.code == 2
+    assert message in result.err
+    assert not list(tmp_path.glob("*scenarios*"))
+
+
+def test_the_stored_model_is_the_fitted_one():
+    assert dict(load_model(currency="eur").parameters.values) == paper_fit().values
+
+
+@pytest.mark.slow
+def test_the_manuals_examples_run(hjmflow, tmp_path, capsys):
+    (tmp_path / "trades.csv").write_text(examples("csv")[0])
+    commands = "".join(examples("sh")).splitlines()
+    assert [hjmflow(*shlex.split(command)[1:]).code for command in commands] == [0] * 4
+    exec(examples("python")[0], {})
+    assert len(capsys.readouterr().out.splitlines()) == 3
