@@ -14,7 +14,7 @@ from model.simulation.scenarios import Scenario, ScenarioColumns
 from storage.errors import file_errors
 from storage.files import whole_file
 
-_SCENARIOS_A_ROW_GROUP = 60
+_SCENARIOS_A_ROW_GROUP = 30
 
 
 def _table(scenario: Scenario, columns: ScenarioColumns) -> pa.Table:

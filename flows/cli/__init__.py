@@ -1,6 +1,8 @@
 """The command line. Each command is imported only when it is called, so that light ones start quickly."""
 
 import gc
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -99,6 +101,8 @@ def execute(arguments: Sequence[str]) -> int:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    gc.set_threshold(50_000)  # Imports make many objects and little garbage.
+    atexit.register(gc.freeze)  # Nor is a last sweep of them worth its time.
     try:
         sys.exit(execute(sys.argv[1:]))
     except KeyboardInterrupt:

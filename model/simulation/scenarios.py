@@ -16,7 +16,7 @@ from model.errors import InputError
 from model.periods import Period, period_or_date
 from model.simulation.paths import PathGenerator
 
-BATCH_PATHS = 2500
+BATCH_PATHS = 5000
 """Paths are drawn in batches of this many, so a path depends on the seed and its number, not on the total."""
 
 

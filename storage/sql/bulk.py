@@ -43,7 +43,8 @@ class BulkStore(Store):
         columns = PARTS["curve_definitions"].columns
         query = _select("curve_definitions", list(columns), records).where(columns["is_discounting"])
         with self._database.reading() as connection:
-            return {row[0]: CurveDefinition(*row[1:]) for row in connection.execute(query)}
+            rows: list[list[Any]] = [list(row) for row in connection.execute(query)]
+        return {row[0]: CurveDefinition(*row[1:]) for row in rows}
 
 
 def _select(part: str, fields: Sequence[str], records: Sequence[Record]) -> sa.Select[Any]:
