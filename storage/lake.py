@@ -5,6 +5,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from datetime import date
+from operator import attrgetter
 from typing import Any
 
 import pyarrow as pa
@@ -36,11 +37,10 @@ _ALERTS = b"hjmflow.alerts"
 
 def snapshot_of(day: DayQuotes) -> str:
     """The name of a day's snapshot: a hash of its quotes, whatever their file, line and order."""
-    rows = [
-        [*(getattr(quote, name) for name in _LABELS), quote.value + 0.0, quote.shift + 0.0]
-        for quote in day.quotes
-    ]
-    return hashlib.sha256(json.dumps([day.date.isoformat(), day.currency, rows]).encode()).hexdigest()
+    labels = attrgetter(*_LABELS)
+    rows = [(*labels(quote), quote.value + 0.0, quote.shift + 0.0) for quote in day.quotes]
+    text = json.dumps([day.date.isoformat(), day.currency, rows], check_circular=False)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,7 +83,7 @@ class Lake:
 
 
 def _encode(day: DayQuotes) -> bytes:
-    columns = {item.name: [getattr(quote, item.name) for quote in day.quotes] for item in fields(Quote)}
+    columns = {item.name: list(map(attrgetter(item.name), day.quotes)) for item in fields(Quote)}
     sources = {source: printable(source) for source in set(columns["source"])}
     columns["source"] = [sources[source] for source in columns["source"]]
     for name, value in (("date", day.date.isoformat()), ("currency", day.currency), ("unit", "decimal")):
@@ -91,7 +91,7 @@ def _encode(day: DayQuotes) -> bytes:
     alerts = [asdict(alert) | {"message": printable(alert.message)} for alert in day.alerts]
     table = pa.Table.from_pydict(columns, _SCHEMA.with_metadata({_ALERTS: json.dumps(alerts)}))
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd")
+    pq.write_table(table, sink, compression="zstd", use_dictionary=["date", "currency"], write_statistics=False)
     return bytes(sink.getvalue())
 
 
