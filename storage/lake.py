@@ -91,7 +91,9 @@ def _encode(day: DayQuotes) -> bytes:
     alerts = [asdict(alert) | {"message": printable(alert.message)} for alert in day.alerts]
     table = pa.Table.from_pydict(columns, _SCHEMA.with_metadata({_ALERTS: json.dumps(alerts)}))
     sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd", use_dictionary=["date", "currency"], write_statistics=False)
+    pq.write_table(
+        table, sink, compression="zstd", use_dictionary=["date", "currency"], write_statistics=False
+    )
     return bytes(sink.getvalue())
 
 
