@@ -15,10 +15,20 @@ from time import perf_counter
 import QuantLib as ql
 
 from benchmarks.quantlib_peer import QuantLibG2, ql_date, quantlib_curves
-from model import CalibratedModel, CalibrationSettings, DayQuotes, Quote, build_curves, calibrate, dates
+from model import (
+    CalibratedModel,
+    CalibrationSettings,
+    DayQuotes,
+    Parameters,
+    Quote,
+    build_curves,
+    calibrate,
+    dates,
+)
 from model.calibration.anchoring import anchored
 from model.calibration.search import polish
 from model.compiled import reproducible
+from model.dynamics.parameters import gaussian_names
 from model.pipeline import fit_free, objective_of, prepare_market
 from model.synthetic import synthetic_history
 from storage.readers import read_quotes
@@ -126,6 +136,23 @@ def three_models(day: DayQuotes) -> None:
     print(f"{day.date} RMSE (squared, as a percentage of g2's): {', '.join(cells)}")
 
 
+def published_parameters(day: DayQuotes) -> None:
+    """The paper's own WG2++ parameters, on the paper's own day."""
+    values = (0.0073, 0.0059, 0.1581, 4.7344, 0.0411, 0.8894, -0.8577, 1.316, 1.3327, 0.59)
+    market, parameters = (
+        prepare_market(day, SETTINGS),
+        Parameters(dict(zip(gaussian_names(2), values, strict=True))),
+    )
+    exact, frozen = (
+        CalibratedModel(market.curves, parameters, (), flag).vols(market.options) for flag in (False, True)
+    )
+    print(
+        f"The published parameters price {(frozen / market.vols).mean() - 1:.0%} above the quotes "
+        f"(RMSE {((frozen - market.vols) ** 2).mean() ** 0.5 * 1e4:.1f} bp), "
+        f"and the frozen pricer is up to {abs(frozen - exact).max() * 1e4:.1f} bp from the exact one"
+    )
+
+
 def main(folder: str = str(ROOT.parent / "shared" / "data")) -> None:
     day = read_quotes([ROOT / "flows" / "data" / "eur-2010-08-12.csv"]).select(None, None)
     print(f"{'':<34}{'hjmflow':>12}{'QuantLib':>12}{'ratio':>8}   target")
@@ -140,6 +167,7 @@ def main(folder: str = str(ROOT.parent / "shared" / "data")) -> None:
     else:
         print(f"No market files in {folder}: the bootstrap and the later days are not measured.")
     scaling(day)
+    published_parameters(day)
     for each in (day, *others):
         three_models(each)
 

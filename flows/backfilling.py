@@ -21,7 +21,7 @@ from model.quotes import DayQuotes
 from storage import records
 from storage.errors import StorageError
 from storage.readers import QuoteTable, Source
-from storage.readers.reading import _read as read_source
+from storage.readers.reading import read_source
 from tasks.calibration import ingest, ingest_one
 from tasks.step import open_database, tell
 

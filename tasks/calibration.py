@@ -17,7 +17,7 @@ from storage.errors import UnavailableError
 from storage.lake import snapshot_of
 from storage.readers import QuoteTable, Source, read_quotes
 from storage.readers.batch import Batch
-from storage.readers.reading import _read as read_source
+from storage.readers.reading import read_source
 from storage.records import Provenance, Record
 from storage.sql.store import Store
 from tasks.step import Workspace, retried_step, step

@@ -1,6 +1,5 @@
 """The command line. Each command is imported only when it is called, so that light ones start quickly."""
 
-import gc
 import atexit
 import gc
 import logging

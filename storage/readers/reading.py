@@ -29,10 +29,10 @@ def read_quotes(sources: Sequence[Source | str | Path], conventions: Conventions
     if not sources:
         raise InputError("no quote file is given. Name at least one.")
     given = (source if isinstance(source, Source) else Source(str(source)) for source in sources)
-    return QuoteTable([_read(source, conventions) for source in given])
+    return QuoteTable([read_source(source, conventions) for source in given])
 
 
-def _read(source: Source, conventions: Conventions) -> Batch:
+def read_source(source: Source, conventions: Conventions) -> Batch:
     options = source.options
     sheets = load_grids(source)
     grids = [sheet.within(options["range"]) for sheet in sheets] if "range" in options else sheets
@@ -65,7 +65,7 @@ def _read_block(source: Source, block: Block, tickers: TickerMap, conventions: C
     draft = unpivot(block, layout, tickers, block.grid.whole.within(atm) if is_range(atm) else None)
     batch = read_draft(draft, options, conventions)
     if smile == "spreads":
-        reference = _read(_companion(source, atm), conventions) if atm and not is_range(atm) else None
+        reference = read_source(_companion(source, atm), conventions) if atm and not is_range(atm) else None
         if reference:
             batch.faults |= reference.faults
         add_atm_vols(batch, reference)
