@@ -5,8 +5,9 @@ spreadsheet formula) reaches the output.
 """
 
 import csv
+import io
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import cache
 from typing import Any, TextIO
@@ -14,7 +15,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from model.alerts import Alert, listed
-from storage.readers.batch import UNIT_CODES
+from storage.readers.batch import UNIT_CODES, Batch
 from storage.readers.numbers import in_unit
 from storage.readers.source import COLUMNS
 from storage.readers.table import QuoteTable
@@ -23,31 +24,39 @@ _CHUNK_ROWS = 50_000
 _MOST_ALERTS = 20
 
 
-def _rows(table: QuoteTable) -> Iterator[tuple[Any, ...]]:
+def _rows(batch: Batch) -> Iterator[tuple[str, int, str, str, str, int]]:
+    """The date, contract number, value, unit, shift and line of each quote."""
     day = cache(lambda ordinal: date.fromordinal(ordinal).isoformat())
-    for batch in table.all_batches():
-        for first in range(0, len(batch.rows), _CHUNK_ROWS):
-            for ordinal, code, value, shift, unit_code, line in batch.rows[
-                first : first + _CHUNK_ROWS
-            ].tolist():
-                unit = UNIT_CODES[unit_code]
-                numbers = (in_unit(value, unit), unit, in_unit(shift, unit) if shift else "")
-                yield (day(ordinal), *batch.contracts[code], *numbers, batch.source, line)
+    for first in range(0, len(batch.rows), _CHUNK_ROWS):
+        for ordinal, code, value, shift, unit_code, line in batch.rows[first : first + _CHUNK_ROWS].tolist():
+            unit = UNIT_CODES[unit_code]
+            yield day(ordinal), code, in_unit(value, unit), unit, in_unit(shift, unit) if shift else "", line
+
+
+def _csv_line(cells: Sequence[str]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="").writerow(cells)
+    return text.getvalue()
 
 
 def write_csv(table: QuoteTable, output: TextIO) -> None:
     has_shifts = any(batch.rows["shift"].any() for batch in table.batches)
-    header = (*COLUMNS, "shift") if has_shifts else COLUMNS
-    writer = csv.writer(output, lineterminator="\n")
-    writer.writerow(header)
-    writer.writerows(row[: len(header)] for row in _rows(table))
+    print(_csv_line((*COLUMNS, "shift") if has_shifts else COLUMNS), file=output)
+    comma = "," * has_shifts
+    for batch in table.all_batches():
+        labels = list(map(_csv_line, batch.contracts))
+        output.writelines(
+            f"{day},{labels[code]},{value},{unit}{comma}{shift}\n"
+            for day, code, value, unit, shift, _ in _rows(batch)
+        )
 
 
 def records(table: QuoteTable) -> Iterator[dict[str, Any]]:
     """Each quote as an object for JSON, with its `source` and `line`."""
-    for row in _rows(table):
-        record = dict(zip((*COLUMNS, "shift", "source", "line"), row, strict=True))
-        yield record | {"value": float(record["value"]), "shift": float(record["shift"] or 0)}
+    for batch in table.all_batches():
+        for day, code, value, unit, shift, line in _rows(batch):
+            cells = (day, *batch.contracts[code], float(value), unit, float(shift or 0), batch.source, line)
+            yield dict(zip((*COLUMNS, "shift", "source", "line"), cells, strict=True))
 
 
 def alerts_of(table: QuoteTable) -> list[Alert]:

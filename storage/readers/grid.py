@@ -88,6 +88,11 @@ class Vocabulary(dict[str, int]):
         self[text] = code
         return code
 
+    def add_numbers(self, texts: list[str]) -> Codes:
+        """Codes for distinct numbers that need no cleaning. No one looks them up, so they are not indexed."""
+        self.words += texts
+        return np.arange(len(self.words) - len(texts), len(self.words))
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:

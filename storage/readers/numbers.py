@@ -6,6 +6,7 @@ Units are applied in decimal arithmetic, to the 15 digits that a spreadsheet kee
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from decimal import Context, Decimal
 from itertools import compress
 
@@ -24,6 +25,7 @@ PLACEHOLDERS = frozenset(
 """What people and programs write for an empty cell."""
 
 _SPREADSHEET_ERROR = re.compile(r"#(n/?a\b.*|n/[adb]|nv|value!|ref!|div/0!|num!|name\?|null!)", re.I)
+_MANY = 200_000  # From here on, Arrow's speed repays its import.
 _DIGITS = Context(prec=15)
 _PLAIN = re.compile(r"-?\d{1,15}(?:\.(?:\d{1,2}|\d{4,30}))?|-?0\.\d{3}", re.A)
 _NUMBER = re.compile(
@@ -66,6 +68,14 @@ def in_decimals(number: Decimal, unit: str) -> float:
 
 def are_plain(texts: Sequence[str]) -> Mask:
     """Which texts are short numbers with nothing to interpret, as nearly all of a large file's are."""
+    if len(texts) > _MANY:
+        import pyarrow as pa
+        import pyarrow.compute as pc
+
+        with suppress(UnicodeError):
+            cells = pa.array(texts, pa.large_string())
+            matches = pc.match_substring_regex(cells, f"^(?:{_PLAIN.pattern})$")
+            return np.asarray(pc.and_(matches, pc.less_equal(pc.binary_length(cells), _DIGITS.prec)))
     is_short = np.fromiter(map(len, texts), int, len(texts)) <= _DIGITS.prec
     is_plain: Mask = is_short & np.fromiter(map(bool, map(_PLAIN.fullmatch, texts)), bool, len(texts))
     return is_plain
@@ -73,7 +83,8 @@ def are_plain(texts: Sequence[str]) -> Mask:
 
 def in_unit(value: float, unit: str) -> str:
     """The shortest text that `in_decimals` turns back into this value."""
-    return f"{Decimal(repr(value)).scaleb(EXPONENTS[unit], _DIGITS).normalize(_DIGITS):f}"
+    text = f"{value * 10 ** EXPONENTS[unit]:.15g}"
+    return f"{Decimal(text):f}" if "e" in text else text
 
 
 def exact_sum(first: float, second: float, weight: str = "1") -> float:

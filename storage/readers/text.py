@@ -76,8 +76,13 @@ def _split_in_bulk(name: str, lines: list[str], delimiter: str, dialect: str) ->
     lengths = pc.count_substring(texts, delimiter).to_numpy() + 1
     limits.check_extent(name, len(lines), int(lengths.max()))
     cells = pc.split_pattern(texts, delimiter).flatten().dictionary_encode()
-    vocabulary = Vocabulary()
-    lookup = np.array([*map(vocabulary.__getitem__, cells.dictionary.to_pylist())], np.int32)
+    vocabulary, lookup = Vocabulary(), np.empty(len(cells.dictionary), np.int32)
+    words = cells.dictionary.to_numpy(zero_copy_only=False)
+    is_decimal = pc.match_substring_regex(cells.dictionary, r"^-?[0-9]+\.[0-9]+$").to_numpy(
+        zero_copy_only=False
+    )
+    lookup[~is_decimal] = [*map(vocabulary.__getitem__, words[~is_decimal])]
+    lookup[is_decimal] = vocabulary.add_numbers(words[is_decimal].tolist())
     codes = padded(name, lookup[cells.indices.to_numpy()], lengths)
     numbers = np.arange(1, len(lines) + 1)
     return Grid(name, vocabulary, codes, numbers, dialect, delimiter=delimiter).without_blank_rows()
