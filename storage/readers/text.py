@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _BULK_LINES = 100_000
 _LONGEST_LINE = 2**20
 _LONGEST_ORE_LINE = 1000
 _STILL_JOINED = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
+_PLAIN_ORE_LINE = r"^[0-9-]{6,10} [A-Za-z][A-Za-z0-9_/.:-]{0,200} [0-9.eE+-]{1,40}$"
 _SPACED = re.compile(
     r"""\s*([^\s,;"]+(?:\ [^\s,;"/]+){0,3}?)  # a date, which may hold spaces
     \s+([A-Za-z][^\s,;"]*)
@@ -60,7 +62,9 @@ def read_text(name: str, data: bytes, options: Options) -> Grid:
     )
     delimiter = _DELIMITERS[kind]
     if "delimiter" not in options and _is_loose_ore(sample, delimiter):
-        return Grid.of_rows(name, _ore_rows(lines), f"{encoding} text")
+        if len(lines) <= _BULK_LINES:
+            return Grid.of_rows(name, enumerate(map(_ore_cells, lines), 1), f"{encoding} text")
+        return replace(_split_in_bulk(name, _joined_by_nul(lines), "\0", f"{encoding} text"), delimiter="")
     dialect = f"{encoding} text, {kind}-separated"
     if len(lines) > _BULK_LINES and b'"' not in data:
         return _split_in_bulk(name, lines, delimiter, dialect)
@@ -158,13 +162,20 @@ def _is_loose_ore(sample: list[str], delimiter: str) -> bool:
     return 2 * len(lines) > len(sample) or any(delimiter not in line for line in lines)
 
 
-def _ore_rows(lines: list[str]) -> Rows:
-    for number, line in enumerate(lines, 1):
-        if len(line) < _LONGEST_ORE_LINE and (spaced := _SPACED.fullmatch(line.strip('"'))):
-            yield number, list(spaced.groups())
-            continue
-        delimiter = next((mark for mark in ";\t|" if mark in line), ",")
-        if '"' in line and len(line) < csv.field_size_limit():
-            yield number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        else:
-            yield number, line.split(delimiter)
+def _ore_cells(line: str) -> list[str]:
+    if len(line) < _LONGEST_ORE_LINE and (spaced := _SPACED.fullmatch(line.strip('"'))):
+        return list(spaced.groups())
+    delimiter = next((mark for mark in ";\t|" if mark in line), ",")
+    if '"' in line and len(line) < csv.field_size_limit():
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return line.split(delimiter)
+
+
+def _joined_by_nul(lines: list[str]) -> list[str]:
+    """Each line's `_ore_cells`, joined by a character that no text holds. Plain lines take a short cut."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    plain = pc.match_substring_regex(pa.array(lines, pa.large_string()), _PLAIN_ORE_LINE).to_pylist()
+    pairs = zip(lines, plain, strict=True)
+    return [line.replace(" ", "\0") if is_plain else "\0".join(_ore_cells(line)) for line, is_plain in pairs]
