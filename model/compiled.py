@@ -11,8 +11,8 @@ from threadpoolctl import ThreadpoolController
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, which lets loops use SIMD; infinities and NaNs keep their meaning.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "nogil": True}
+# No fastmath: with it, a kernel that was just compiled rounds otherwise than one loaded from disk.
+_OPTIONS = {"error_model": "numpy", "nogil": True}
 
 
 def kernel(function: Function) -> Function:

@@ -22,7 +22,7 @@ _COLUMNS = labels.spellings(
         "index": "",
         "notional": "",
         "currency": "ccy",
-        "note": "notes comment description book counterparty",
+        "note": "notes comment comments remark remarks description book counterparty",
     }
 )
 _KINDS = labels.spellings(
