@@ -70,6 +70,7 @@ SWAP, OIS = ("swap", "", "10Y", "", "EURIBOR-6M"), ("ois", "", "5Y", "", "ESTR")
 ATM = ("swaption", "4Y", "6Y", "ATM", "EURIBOR-6M")
 
 
+@pytest.mark.slow
 def test_with_an_exact_fit():
     settings = CalibrationSettings(exact_fit={"subset": "coterminal:10Y"}, starts=8)
     risk = assert_agree_with_running_again(quoted_day(), settings, [SWAP, OIS, ATM])

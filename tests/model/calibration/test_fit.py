@@ -141,6 +141,7 @@ def test_impossible_settings_are_refused(settings, message):
         fitted(**settings)
 
 
+@pytest.mark.slow
 def test_the_basket_and_its_weights_can_be_set():
     result = fitted(basket={"max_expiry": "10Y", "exclude": ["*x1Y"], "weights": {"5Yx5Y": 1e4, "1Yx2Y": 0}})
     rows = {(row.expiry, row.tenor): row for row in result.vol_errors}
