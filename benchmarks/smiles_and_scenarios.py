@@ -1,6 +1,6 @@
-"""Whole processes: `calibrate` on the 2024 ORE file, and `simulate` from its calibrations.
+"""Whole processes: Heston fits of the 2024 ORE file, and `simulate` from its calibrations.
 
-python -m benchmarks.commands [FOLDER OF MARKET FILES]
+python -m benchmarks.smiles_and_scenarios [FOLDER OF MARKET FILES]
 """
 
 import os
@@ -45,7 +45,6 @@ def main(folder: str = str(Path(__file__).parents[2] / "shared" / "data")) -> No
         (file := Path(home, "market.csv")).symlink_to(Path(folder, "ore", "market-2024-06-10.csv").resolve())
         subprocess.run([sys.executable, "-c", FILL, file], check=True)
         day = "calibrate market.csv --date 2024-06-11 --currency"
-        measure("calibrate, EUR", "3 s, 400 MB", f"{day} EUR", home, 5)
         measure("calibrate --model wh2, EUR", "20 s", f"{day} EUR --model wh2", home, 3)
         measure("calibrate --model wh2, USD", "", f"{day} USD --model wh2", home)
         for model in ("wg2", "wh2"):
