@@ -70,6 +70,22 @@ def is_healthy(api_url):
     return False
 
 
+class _Patient(httpx.HTTPTransport):
+    def handle_request(self, request):
+        for pause in (0.2, 0.5, 1, 2, 4):
+            response = super().handle_request(request)
+            if response.status_code != 503:
+                return response
+            response.close()
+            time.sleep(pause)
+        return super().handle_request(request)
+
+
+def api_client(url):
+    """Tries again on a 503, as Prefect's own client does: the server answers so while its SQLite is busy."""
+    return httpx.Client(base_url=url, timeout=60, transport=_Patient())
+
+
 def free_port():
     """A loopback port on which nothing listens."""
     with socket.socket() as probe:
@@ -163,7 +179,7 @@ def prefect_server(tmp_path_factory):
     url = f"http://127.0.0.1:{port}/api"
     with running(*command, log=folder / "log", env=os.environ | settings, cwd=folder):
         eventually(lambda: is_healthy(url), 180)
-        with httpx.Client(base_url=url, timeout=60) as client:
+        with api_client(url) as client:
             client.url, client.folder = url, folder
             yield client
 

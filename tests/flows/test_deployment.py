@@ -6,12 +6,11 @@ import signal
 import subprocess
 from pathlib import Path
 
-import httpx
 import psutil
 import pytest
 
 from tests.commands import market_days, write_days
-from tests.servers import BIN, eventually, free_port, is_alive, is_healthy, query, running
+from tests.servers import BIN, api_client, eventually, free_port, is_alive, is_healthy, query, running
 
 pytestmark = pytest.mark.slow
 
@@ -90,7 +89,7 @@ def test_serve_starts_its_own_server_runs_a_day_reports_a_crash_and_stops_cleanl
     env |= {"PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": "false"}  # So that the time of day cannot matter.
     with (
         running(BIN / "hjmflow", "serve", "--port", port, log=log, env=env, cwd=desk) as serve,
-        httpx.Client(base_url=url, timeout=60) as api,
+        api_client(url) as api,
     ):
         eventually(lambda: is_healthy(url) and deployment(api, "publish"), 180)
         schedules = {s["slug"]: s["schedule"] for s in deployment(api, "end-of-day")["schedules"]}
