@@ -36,6 +36,11 @@ QUOTE_TYPES: dict[str, tuple[str, ...]] = {
 OPTION_INSTRUMENTS = ("swaption", "cap", "floor")
 
 
+def term_label(start: str, tenor: str) -> str:
+    """`5Yx10Y`, or whichever of the two is given."""
+    return "x".join(filter(None, (start, tenor)))
+
+
 @dataclass(frozen=True, slots=True)
 class Strike:
     """A strike as an offset from the forward (zero is at the money) or as a level, in decimals.
@@ -107,7 +112,7 @@ class Quote:
     @property
     def label(self) -> str:
         """The instrument in a few words, for messages and tables."""
-        term = "x".join(filter(None, (self.start, self.tenor)))
+        term = term_label(self.start, self.tenor)
         strike = "" if self.strike == "ATM" else self.strike
         kind = self.quote if self.instrument == "curve" else self.instrument
         return " ".join(filter(None, (term, strike, self.index, kind)))

@@ -14,7 +14,7 @@ from model.curves.curve import CurveSet
 from model.errors import InputError, suggestion
 from model.pricing.book import Book
 from model.pricing.contracts import Option, Underlyings
-from model.quotes import BP, Strike
+from model.quotes import BP, Strike, term_label
 
 TRADE_KINDS = {"payer": "swaption", "receiver": "swaption", "cap": "cap", "floor": "floor"}
 _FURTHEST_STRIKE = 0.3
@@ -47,7 +47,7 @@ class Trade:
 
     @property
     def label(self) -> str:
-        term = "x".join(filter(None, (self.start, self.tenor)))
+        term = term_label(self.start, self.tenor)
         return " ".join(filter(None, (self.instrument, term, self.strike, self.index)))
 
     def error(self, problem: str) -> InputError:

@@ -12,6 +12,7 @@ from flows.settings import load_settings
 from model import trades as pricing
 from model.calibrated import CalibratedModel
 from model.errors import InputError
+from model.quotes import term_label
 from model.sensitivities import Sensitivities, Sensitivity, quote_sensitivities
 from storage.readers import Source, parse_set_options
 from storage.records import Record
@@ -102,7 +103,7 @@ def _print(record: Record, values: list[pricing.Valuation], risk: Sensitivities 
             (
                 row.instrument,
                 row.index,
-                "x".join(filter(None, (row.start, row.tenor))),
+                term_label(row.start, row.tenor),
                 row.strike,
                 format(total, style),
             )

@@ -10,7 +10,7 @@ from model.curves.selection import grouped
 from model.periods import Period
 from model.pricing.book import Book
 from model.pricing.contracts import Option
-from model.quotes import BP, Quote
+from model.quotes import BP, Quote, term_label
 from model.settings import CalibrationSettings
 
 HESTON_OFFSET_BP = 200.0
@@ -19,7 +19,7 @@ _SLACK_YEARS = 0.02
 
 def matches(pattern: str, quote: Quote) -> bool:
     """Whether every word of a pattern, like `cap 5Y` or `*x1Y +50bp`, fits some part of the quote."""
-    term = "x".join(filter(None, (quote.start, quote.tenor)))
+    term = term_label(quote.start, quote.tenor)
     parts = [part.lower() for part in (quote.instrument, term, quote.strike or "ATM", quote.index)]
     return all(any(fnmatchcase(part, word) for part in parts) for word in pattern.lower().split())
 

@@ -8,6 +8,7 @@ from model import dates
 from model.alerts import Alert, listed
 from model.checks.neighbours import move_alerts
 from model.dynamics.parameters import family
+from model.quotes import term_label
 from model.results import Calibration, Past, VolError
 from model.settings import CalibrationSettings, GateSettings
 
@@ -16,7 +17,7 @@ _SLOW = 0.05
 
 
 def _label(row: VolError) -> str:
-    term = "x".join(filter(None, (row.expiry, row.tenor)))
+    term = term_label(row.expiry, row.tenor)
     return " ".join(filter(None, (term, "" if row.strike == "ATM" else row.strike, row.instrument)))
 
 

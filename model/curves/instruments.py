@@ -122,11 +122,15 @@ class InstrumentMaker:
             raise InputError(f"its period is not the index's {own_tenor}. Check its index and tenor.")
         return end
 
+    def _refuse_if_begun(self, start: date) -> None:
+        if start < self._today:
+            raise InputError(f"it started on {start}, before {self._today}. Take it out, or check its start.")
+
     def _accrued(self, quote: Quote, index: IndexConvention, start: date, end: date) -> list[float]:
         if end <= self._today or (start < self._today and not index.is_overnight and quote.quote != "rate"):
             raise Expired
-        if start < self._today and not index.is_overnight:
-            raise InputError(f"it started on {start}, before {self._today}. Take it out, or check its start.")
+        if not index.is_overnight:
+            self._refuse_if_begun(start)
         return self._fixings.daily_interest(quote, index, start, self._today)
 
     def _one_period(
@@ -142,8 +146,7 @@ class InstrumentMaker:
         end = self._end(quote, index, start)
         if end <= self._today:
             raise Expired
-        if start < self._today:
-            raise InputError(f"it started on {start}, before {self._today}. Take it out, or check its start.")
+        self._refuse_if_begun(start)
         made = self._one_period(quote, index, start, end, quote.value, quote.value)
         is_point = quote.quote == "forward_rate" and not index.is_overnight
         return replace(made, is_forward_point=True) if is_point else made

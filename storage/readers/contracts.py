@@ -8,7 +8,7 @@ from model.conventions import Conventions
 from model.dates import third_wednesday
 from model.errors import InputError
 from model.periods import Period
-from model.quotes import OPTION_INSTRUMENTS, QUOTE_TYPES
+from model.quotes import OPTION_INSTRUMENTS, QUOTE_TYPES, term_label
 from storage.readers import labels
 from storage.readers.dates import DateReader, contract_month, is_date
 from storage.readers.source import Options
@@ -139,7 +139,7 @@ class ContractReader:
     def _fra(self, currency: str, index: str, start: str, tenor: str) -> tuple[str, str, str]:
         if index and "/" not in index and self.conventions.index(index).is_overnight:
             raise InputError(f"an FRA is on a term index, and {index} is overnight. Quote it as a dated ois.")
-        label = "x".join(filter(None, (start, tenor)))
+        label = term_label(start, tenor)
         if not (start and tenor) and (pair := labels.period_pair(label, "M")):
             first, last = map(Period.parse, pair)
             start, length = str(first), Period(last.months - first.months, last.days - first.days)

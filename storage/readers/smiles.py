@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from model.errors import InputError
+from model.quotes import term_label
 from storage.readers.batch import Batch
 from storage.readers.contracts import Contract
 from storage.readers.numbers import exact_sum
@@ -75,7 +76,7 @@ def add_atm_vols(batch: Batch, reference: Batch | None) -> None:
             for index, vol, its_shift, is_own in anchors[_underlying(ordinal, contract)]
             if its_shift == shift and (index == contract.index or "" in (index, contract.index))
         ]
-        day, term = (date.fromordinal(ordinal), contract.currency), "x".join(filter(None, contract[3:5]))
+        day, term = (date.fromordinal(ordinal), contract.currency), term_label(contract.start, contract.tenor)
         if len({vol for vol, _ in found}) != 1:
             batch.fail(
                 day,
