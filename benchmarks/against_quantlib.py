@@ -23,14 +23,15 @@ from model import (
     Quote,
     build_curves,
     calibrate,
-    dates,
 )
 from model.calibration.anchoring import anchored
+from model.calibration.fitting import fit_free, objective_of
+from model.calibration.preparation import prepare_market
 from model.calibration.search import polish
-from model.compiled import reproducible
 from model.dynamics.parameters import gaussian_names
-from model.pipeline import fit_free, objective_of, prepare_market
-from model.synthetic import synthetic_history
+from model.market import dates
+from model.market.synthetic import synthetic_history
+from model.support.compiled import reproducible
 from storage.readers import read_quotes
 
 ROOT = Path(__file__).parents[1]

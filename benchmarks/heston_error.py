@@ -8,14 +8,16 @@ from datetime import date
 
 import numpy as np
 
-from model.arrays import Floats
-from model.calibrated import CalibratedModel
+from model.calibration.fitting import fit_anchored, fit_free
+from model.calibration.preparation import prepare_market
 from model.curves.selection import grouped
-from model.pipeline import conclude, fit_free, prepare_market
+from model.market.quotes import BP
 from model.pricing.book import Book
-from model.quotes import BP
+from model.pricing.calibrated import CalibratedModel
+from model.results import Past
 from model.settings import CalibrationSettings
 from model.simulation.scenarios import simulate
+from model.support.arrays import Floats
 from storage.readers import read_quotes
 
 
@@ -57,7 +59,7 @@ def report(model: CalibratedModel, book: Book, paths: int) -> None:
 def main(file: str, day: str, currency: str, paths: str = "400000") -> None:
     settings = CalibrationSettings(model="wh2")
     market = prepare_market(read_quotes([file]).select(date.fromisoformat(day), currency), settings)
-    result = conclude(fit_free(market))
+    result = fit_anchored(fit_free(market), Past())
     print(f"wh2 fits at {result.rmse_bp:.3f} bp in {result.fit_seconds:.1f} s")
     report(CalibratedModel.of(result, settings), market.book(market.basket), int(paths))
 

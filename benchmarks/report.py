@@ -25,9 +25,9 @@ import numpy as np
 
 from model import results
 from model.alerts import Alert
+from model.calibration.figures import GRID_EXPIRIES, GRID_TENORS, KEY_POINTS
 from model.dynamics.parameters import parameter_names
 from model.settings import CalibrationSettings
-from model.surface import GRID_EXPIRIES, GRID_TENORS, KEY_POINTS
 from storage.records import Provenance
 from storage.sql.store import Store
 

@@ -22,8 +22,8 @@ from statistics import median
 
 import psutil
 
-from model import dates
 from model.checks.gates import jumps
+from model.market import dates
 from model.pipeline import calibrate
 from model.settings import CalibrationSettings, GateSettings
 from storage.readers import read_quotes

@@ -2,18 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from model.exports import lazy_getattr
+from model.support.lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from flows.backfilling import backfill
     from flows.daily import end_of_day
     from flows.demonstration import demo
+    from flows.lookup import load_model
     from flows.publishing import publish
     from flows.replaying import replay
+    from flows.runtime.summary import RunFailedError, Summary
     from flows.server import prefect_session
     from flows.settings import Settings, load_settings
-    from flows.stored import load_model
-    from flows.summary import RunFailedError, Summary
 
 __all__ = [
     "RunFailedError",
@@ -32,13 +32,13 @@ __all__ = [
 __getattr__ = lazy_getattr(
     __name__,
     {
-        "RunFailedError": "flows.summary",
+        "RunFailedError": "flows.runtime.summary",
         "Settings": "flows.settings",
-        "Summary": "flows.summary",
+        "Summary": "flows.runtime.summary",
         "backfill": "flows.backfilling",
         "demo": "flows.demonstration",
         "end_of_day": "flows.daily",
-        "load_model": "flows.stored",
+        "load_model": "flows.lookup",
         "load_settings": "flows.settings",
         "prefect_session": "flows.server",
         "publish": "flows.publishing",

@@ -8,16 +8,16 @@ from typing import Any
 
 from prefect import flow
 
-from flows.arrivals import NotArrivedError, asked, named_sources
-from flows.clock import MarketClock
-from flows.recording import FLOW_OPTIONS, Run, recorded_run
-from flows.series import Job, record_series
-from flows.summary import Summary
-from flows.workers import Workers, default_count
-from flows.workers import workers as open_workers
-from model import dates
+from flows.runtime.days import Job, record_series
+from flows.runtime.frame import FLOW_OPTIONS, Run, recorded_run
+from flows.runtime.summary import Summary
+from flows.runtime.workers import Workers, default_count
+from flows.runtime.workers import workers as open_workers
+from flows.schedule.arrivals import NotArrivedError, asked, named_sources
+from flows.schedule.clock import MarketClock
 from model.errors import InputError
-from model.quotes import DayQuotes
+from model.market import dates
+from model.market.quotes import DayQuotes
 from storage import records
 from storage.errors import StorageError
 from storage.readers import QuoteTable, Source

@@ -7,10 +7,10 @@ from typing import Any
 from prefect import flow
 from prefect.runtime import flow_run
 
-from flows.arrivals import Delivery, arrivals, asked, named_sources, owed
-from flows.recording import FLOW_OPTIONS, Run, recorded_run
-from flows.summary import Summary
-from model.quotes import DayQuotes
+from flows.runtime.frame import FLOW_OPTIONS, Run, recorded_run
+from flows.runtime.summary import Summary
+from flows.schedule.arrivals import Delivery, arrivals, asked, named_sources, owed
+from model.market.quotes import DayQuotes
 from model.settings import CalibrationSettings
 from tasks import calibration as steps
 from tasks.step import open_database, tell

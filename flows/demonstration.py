@@ -7,10 +7,10 @@ from pathlib import Path
 from prefect import flow
 
 from flows.daily import record_day
-from flows.recording import FLOW_OPTIONS, recorded_run
-from flows.series import Job, record_series
-from flows.summary import Summary
-from flows.workers import default_count, workers
+from flows.runtime.days import Job, record_series
+from flows.runtime.frame import FLOW_OPTIONS, recorded_run
+from flows.runtime.summary import Summary
+from flows.runtime.workers import default_count, workers
 from model.settings import CalibrationSettings
 from storage.readers import Source
 from tasks.calibration import ingest
@@ -36,7 +36,7 @@ def demo(days: int = 0, model: str = "wg2") -> Summary:
         for name in dict.fromkeys((*_COMPARED, settings.model)):
             record_day(run, day, CalibrationSettings(model=name), "demo")
         if days:
-            from model.synthetic import synthetic_history
+            from model.market.synthetic import synthetic_history
 
             generated = synthetic_history(day, days)
             jobs = [Job(g.date, g.currency, settings, partial(replace, g), "synthetic") for g in generated]

@@ -5,8 +5,8 @@ from typing import Literal
 
 from prefect import flow
 
-from flows.recording import FLOW_OPTIONS, recorded_run
-from flows.summary import Summary
+from flows.runtime.frame import FLOW_OPTIONS, recorded_run
+from flows.runtime.summary import Summary
 from storage.secrets import reveal
 from tasks.step import open_database
 

@@ -5,23 +5,23 @@ The public names are imported on first use, since the pricers take half a second
 
 from typing import TYPE_CHECKING
 
-from model.exports import lazy_getattr
+from model.support.lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from model.alerts import Alert
-    from model.calibrated import CalibratedModel
-    from model.conventions import Conventions
     from model.dynamics.parameters import Parameters
     from model.dynamics.state import MarketState
     from model.errors import HjmflowError, InputError
+    from model.market.conventions import Conventions
+    from model.market.quotes import DayQuotes, Quote
     from model.pipeline import build_curves, calibrate
+    from model.pricing.calibrated import CalibratedModel
     from model.pricing.vols import implied_vol, premium
-    from model.quotes import DayQuotes, Quote
+    from model.products.trades import Trade, Valuation, price
     from model.results import Calibration, Past
-    from model.sensitivities import quote_sensitivities
+    from model.risk.sensitivities import quote_sensitivities
     from model.settings import CalibrationSettings
     from model.simulation.scenarios import Scenario, simulate
-    from model.trades import Trade, Valuation, price
 
 __all__ = [
     "Alert",
@@ -52,26 +52,26 @@ __getattr__ = lazy_getattr(
     __name__,
     {
         "Alert": "model.alerts",
-        "CalibratedModel": "model.calibrated",
+        "CalibratedModel": "model.pricing.calibrated",
         "Calibration": "model.results",
         "CalibrationSettings": "model.settings",
-        "Conventions": "model.conventions",
-        "DayQuotes": "model.quotes",
+        "Conventions": "model.market.conventions",
+        "DayQuotes": "model.market.quotes",
         "HjmflowError": "model.errors",
         "InputError": "model.errors",
         "MarketState": "model.dynamics.state",
         "Parameters": "model.dynamics.parameters",
         "Past": "model.results",
-        "Quote": "model.quotes",
+        "Quote": "model.market.quotes",
         "Scenario": "model.simulation.scenarios",
-        "Trade": "model.trades",
-        "Valuation": "model.trades",
+        "Trade": "model.products.trades",
+        "Valuation": "model.products.trades",
         "build_curves": "model.pipeline",
         "calibrate": "model.pipeline",
         "implied_vol": "model.pricing.vols",
         "premium": "model.pricing.vols",
-        "price": "model.trades",
-        "quote_sensitivities": "model.sensitivities",
+        "price": "model.products.trades",
+        "quote_sensitivities": "model.risk.sensitivities",
         "simulate": "model.simulation.scenarios",
     },
 )

@@ -1,58 +1,23 @@
-"""From a day's quotes to a checked calibration, in three steps that flows can run apart.
+"""From a day's quotes to a checked calibration, in steps that flows can run apart.
 
 prepare_market   curves, and the option quotes as normal vols
 fit_free         the global fit, which depends on no other day
-conclude         anchoring, local weights, the rows and the gates
+fit_anchored     the pull toward the last good day, the local weights and the figures
+check            the gates
 """
 
-from dataclasses import dataclass, replace
-from time import perf_counter
+from dataclasses import replace
 
-import numpy as np
-
-from model.alerts import Alert
-from model.calibrated import CalibratedModel
-from model.calibration.anchoring import choose
-from model.calibration.identifiability import estimates
-from model.calibration.local_fit import LocalFit, subset_of
-from model.calibration.market import Market, prepare_market
-from model.calibration.objective import Objective
-from model.calibration.outliers import fit_without_outliers
-from model.calibration.search import Fit
-from model.calibration.space import Space
-from model.checks.gates import fit_alerts, history_alerts
-from model.compiled import reproducible
+from model.calibration.fitting import fit_anchored, fit_free
+from model.calibration.preparation import prepare_market
+from model.checks.gates import check
 from model.curves.bootstrap import CurveBuild, bootstrap
-from model.dynamics.parameters import Parameters
-from model.errors import InputError
-from model.pricing.pricer import pricer_for
-from model.quotes import DayQuotes
+from model.market.quotes import DayQuotes
 from model.results import Calibration, Past
 from model.settings import CalibrationSettings
-from model.surface import implied_vols, key_quantities, vol_errors
-
-__all__ = [
-    "CurveBuild",
-    "FreeFit",
-    "Market",
-    "build_curves",
-    "calibrate",
-    "conclude",
-    "fit_free",
-    "prepare_market",
-]
+from model.support.compiled import reproducible
 
 _NO_PAST = Past()
-
-
-@dataclass(frozen=True, eq=False)
-class FreeFit:
-    """`outliers` are places in the market's basket."""
-
-    market: Market
-    fit: Fit
-    outliers: list[int]
-    seconds: float
 
 
 def build_curves(day: DayQuotes, settings: CalibrationSettings) -> CurveBuild:
@@ -62,102 +27,9 @@ def build_curves(day: DayQuotes, settings: CalibrationSettings) -> CurveBuild:
     return replace(build, alerts=(*day.alerts, *build.alerts))
 
 
-def objective_of(market: Market) -> Objective:
-    """The errors of the market's basket."""
-    settings, book = market.settings, market.book(market.basket)
-    space = Space.of(settings, has_tenors=any(not each.convention.is_overnight for each in book.underlyings))
-    pricer = pricer_for(book, space.factors, space.is_heston, settings.pricer == "frozen")
-    return Objective(pricer, space, market.vols[market.basket], market.weights[market.basket])
-
-
-def fit_free(market: Market) -> FreeFit:
-    with reproducible():
-        subset_of(market)  # a subset that is not quoted is refused before the long search
-        started = perf_counter()
-        fit, outliers = fit_without_outliers(objective_of(market), market.settings)
-    return FreeFit(market, fit, outliers, perf_counter() - started)
-
-
-def conclude(free: FreeFit, past: Past = _NO_PAST) -> Calibration:
-    market, settings, day = free.market, free.market.settings, free.market.day
-    if (anchor := past.anchor) and not (
-        anchor.date < day.date
-        and anchor.status != "rejected"
-        and (anchor.currency, anchor.model) == (day.currency, settings.model)
-    ):
-        raise InputError(
-            "An anchor must be an earlier day of the same currency and model that was not rejected."
-        )
-    is_outlier = np.zeros(len(market.options), dtype=bool)
-    is_outlier[[market.basket[i] for i in free.outliers]] = True
-    with reproducible():
-        started = perf_counter()
-        objective = objective_of(market).without(free.outliers)
-        choice = choose(objective, free.fit, anchor, settings)
-        parameters = estimates(objective, choice.fit.point)
-        values = Parameters({row.name: row.value for row in parameters})
-        model = CalibratedModel(market.curves, values, (), settings.pricer == "frozen")
-        model, local_alerts = _with_exact_fit(
-            model, market, [i for i in subset_of(market) if not is_outlier[i]]
-        )
-        seconds = free.seconds + perf_counter() - started
-        rows, row_alerts = vol_errors(model, market, (market.weights > 0) & ~is_outlier, is_outlier)
-        errors = np.array([row.error_bp for row in rows if row.in_fit])
-        result = Calibration(
-            date=day.date,
-            currency=day.currency,
-            model=settings.model,
-            rmse_bp=float(np.sqrt(np.mean(errors**2))),
-            max_error_bp=float(np.abs(errors).max()),
-            fit_seconds=seconds,
-            free_rmse_bp=choice.free_rmse_bp,
-            anchored_rmse_bp=choice.anchored_rmse_bp,
-            is_anchored=choice.is_anchored,
-            is_regime_change=choice.is_regime_change,
-            parameters=parameters,
-            vol_errors=rows,
-            implied_vols=implied_vols(model),
-            key_quantities=key_quantities(model),
-            local_weights=model.local_weights,
-            curve_points=market.build.points,
-            curve_definitions=market.curves.definitions(),
-            curve_quotes=market.build.quotes,
-            alerts=(),
-        )
-    alerts = [*market.alerts, *_eta_alerts(market), *local_alerts, *row_alerts]
-    alerts += fit_alerts(result, choice.fit.is_converged, settings.gates)
-    result = replace(result, alerts=tuple(alerts))
-    return replace(result, alerts=(*alerts, *history_alerts(result, past, settings)))
-
-
 def calibrate(
     day: DayQuotes, settings: CalibrationSettings | None = None, past: Past = _NO_PAST
 ) -> Calibration:
     """Bootstrap, fit and check one day. Bad input raises InputError; a bad fit comes back rejected."""
-    return conclude(fit_free(prepare_market(day, settings or CalibrationSettings())), past)
-
-
-def _with_exact_fit(
-    model: CalibratedModel, market: Market, subset: list[int]
-) -> tuple[CalibratedModel, list[Alert]]:
-    if not subset:
-        return model, []
-    local = LocalFit(market, subset)
-    targets = market.vols[local.places]
-    point = local.solve(model, targets)
-    return model.with_local_weights(local.weights(point)), local.alerts(
-        local.misses_bp(model, targets, point)
-    )
-
-
-def _eta_alerts(market: Market) -> list[Alert]:
-    """eta is how vols differ by index tenor, so it takes two tenors to see it."""
-    swaps = [market.options[i].underlying for i in market.basket]
-    tenors = {swap.convention.tenor_months for swap in swaps}
-    if market.settings.model in ("g2", "mmg") or len(tenors) > 1:
-        return []
-    if tenors == {0}:
-        message = "The basket is on an overnight index, where eta has no effect: it is held at 0."
-        return [Alert("eta_held", "info", message)]
-    message = f"The basket is on {swaps[0].index} alone, so no quote backs the model's vols on other indices."
-    return [Alert("one_index_fitted", "info", message)]
+    settings = settings or CalibrationSettings()
+    return check(fit_anchored(fit_free(prepare_market(day, settings)), past), settings, past)

@@ -5,12 +5,14 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from model.conventions import Conventions, Frozen, PeriodText
+from model.checks.settings import GateSettings
+from model.curves.settings import CurveSettings
 from model.errors import InputError
-from model.periods import Period
-from model.quotes import Strike
+from model.market.conventions import Conventions, PeriodText
+from model.market.periods import Period
+from model.market.quotes import Strike
+from model.support.frozen import Frozen
 
-Interpolation = Literal["log_linear", "log_cubic"]
 OptionKind = Literal["swaption", "cap", "floor"]
 
 
@@ -32,14 +34,6 @@ def _subset(text: str) -> str:
     raise ValueError(
         f"the subset {text!r} is not known. Use coterminal:10Y, column:10Y, row:5Y, caps or caps:2%."
     )
-
-
-class CurveSettings(Frozen):
-    interpolation: Interpolation = "log_linear"
-    futures_vol_bp: float = Field(80.0, ge=0, le=500)
-    """The Ho-Lee short-rate vol behind the convexity adjustment of futures."""
-    extrapolate: bool = False
-    """Price options beyond a curve's last pillar on flat forwards, with a warning."""
 
 
 class BasketSettings(Frozen):
@@ -89,26 +83,6 @@ class AnchorSettings(Frozen):
     regime_gain: float = Field(0.25, ge=0)
     regime_gain_bp: float = Field(0.25, ge=0)
     """The free fit wins when the anchored RMSE exceeds it both by that fraction and by this many bp."""
-
-
-class GateSettings(Frozen):
-    max_outlier_share: float = Field(0.05, ge=0, le=0.25)
-    outlier_min_bp: float = Field(5.0, gt=0)
-    outlier_min_share: float = Field(0.1, ge=0)
-    outlier_sigmas: float = Field(6.0, gt=0)
-    warn_rmse_bp: float = Field(3.0, gt=0)
-    reject_rmse_bp: float = Field(8.0, gt=0)
-    stale_share: float = Field(0.9, gt=0, le=1)
-    curve_kink_bp: float = Field(8.0, gt=0)
-    basis_kink_bp: float = Field(2.5, gt=0)
-    jump_correlation: float = Field(0.2, gt=0)
-    jump_factor: float = Field(1.5, gt=1)
-    jump_key_vol: float = Field(0.25, gt=0)
-    max_rate: float = Field(0.3, gt=0)
-    min_long_rate: float = Field(0.001, ge=0)
-    """A curve of ten years or more on which no rate reaches this is taken to be in the wrong unit."""
-    min_vol_bp: float = Field(3.0, gt=0)
-    max_vol_bp: float = Field(800.0, gt=0)
 
 
 class CalibrationSettings(Frozen):

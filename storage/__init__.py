@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from model.exports import lazy_getattr
+from model.support.lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from storage.errors import StorageError

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from model.alerts import Alert
-from model.quotes import DayQuotes, Quote
+from model.market.quotes import DayQuotes, Quote
 from storage.errors import StorageError, file_errors
 from storage.files import file_system, write_whole
 from storage.secrets import printable, redact

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from model.conventions import Conventions
 from model.errors import InputError, suggestion
-from model.trades import TRADE_KINDS, Trade
+from model.market.conventions import Conventions
+from model.products.trades import TRADE_KINDS, Trade
 from storage.readers import Source, labels
 from storage.readers.contracts import ContractReader
 from storage.readers.dates import DateReader

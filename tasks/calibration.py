@@ -8,9 +8,11 @@ from typing import Literal
 
 from prefect.runtime import flow_run
 
-from model import pipeline
-from model.conventions import Conventions
-from model.quotes import DayQuotes
+from model.calibration.fitting import FreeFit, fit_anchored, fit_free
+from model.calibration.preparation import Market, prepare_market
+from model.checks.gates import check
+from model.market.conventions import Conventions
+from model.market.quotes import DayQuotes
 from model.results import Calibration, Past
 from model.settings import CalibrationSettings
 from storage.errors import UnavailableError
@@ -84,18 +86,18 @@ def look_back(
 
 
 @step
-def bootstrap(day: DayQuotes, settings: CalibrationSettings) -> pipeline.Market:
-    return pipeline.prepare_market(day, settings)
+def bootstrap(day: DayQuotes, settings: CalibrationSettings) -> Market:
+    return prepare_market(day, settings)
 
 
 @step
-def fit_freely(market: pipeline.Market) -> pipeline.FreeFit:
-    return pipeline.fit_free(market)
+def fit_freely(market: Market) -> FreeFit:
+    return fit_free(market)
 
 
 @step
-def anchor_and_check(free: pipeline.FreeFit, past: Past) -> Calibration:
-    return pipeline.conclude(free, past)
+def anchor_and_check(free: FreeFit, past: Past) -> Calibration:
+    return check(fit_anchored(free, past), free.market.settings, past)
 
 
 @retried_step
@@ -112,9 +114,10 @@ def store(
 
 @retried_step
 def settle(
-    workspace: Workspace, day: DayQuotes, free: pipeline.FreeFit, origin: Provenance, force: bool
+    workspace: Workspace, day: DayQuotes, free: FreeFit, origin: Provenance, force: bool
 ) -> tuple[Record, bool]:
     """All that follows the free fit as one task, since a backfill has thousands of days."""
-    calibration = pipeline.conclude(free, workspace.store.past(origin.anchor_id, origin.previous_date))
+    past = workspace.store.past(origin.anchor_id, origin.previous_date)
+    calibration = check(fit_anchored(free, past), free.market.settings, past)
     workspace.lake.write(day, is_synthetic=origin.is_synthetic)
     return workspace.store.save(calibration, origin, force=force)

@@ -59,7 +59,7 @@ def home_store(home):
 @cache
 def market_days():
     """Thursday 2010-08-12, and the seven business days after it."""
-    from model.synthetic import synthetic_history
+    from model.market.synthetic import synthetic_history
     from storage.readers import read_quotes
 
     day = read_quotes([BUNDLED]).select()

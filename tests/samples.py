@@ -5,7 +5,7 @@ from datetime import date
 
 from model import results
 from model.alerts import Alert
-from model.quotes import DayQuotes, Quote
+from model.market.quotes import DayQuotes, Quote
 from model.settings import CalibrationSettings
 from storage.records import Provenance
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from flows.cli.output import note
+from flows.runtime.summary import RunFailedError, Summary, outdated_message
 from flows.server import prefect_session
 from flows.settings import Settings
-from flows.summary import RunFailedError, Summary, outdated_message
 from model.errors import InputError
 from storage.errors import file_errors
 from storage.files import check_writable

@@ -56,7 +56,7 @@ def publish(
 
 
 def status(*, date: Date = None, currency: Currency = None, model: Model = None, json: Json = False) -> int:
-    from flows.monitoring import check_health
+    from flows.schedule.health import check_health
 
     settings = load_settings({"model": model} if model else None)
     with settings.open_store() as store:
@@ -128,7 +128,7 @@ def serve(
         ),
     ] = 4200,
 ) -> None:
-    from flows.clock import MarketClock
+    from flows.schedule.clock import MarketClock
     from flows.server import prefect_session
 
     settings = load_settings()
@@ -140,7 +140,7 @@ def serve(
         "1"  # A stray tasks.py here must not reach the processes that Prefect starts.
     )
     with prefect_session(port=port) as url:
-        from flows.serving import serve as serve_deployments
+        from flows.schedule.deployments import serve as serve_deployments
 
         for currency, clock in clocks.items():
             note(f"{currency} runs on weekdays at {clock.schedule.at:%H:%M} {clock.zone.key}.")

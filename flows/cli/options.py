@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter, Token
 
+from flows.lookup import find_calibration
 from flows.settings import Settings
-from flows.stored import find_calibration
 
 if TYPE_CHECKING:
     from storage.records import StoredCalibration
@@ -75,7 +75,7 @@ def _given(**values: Any) -> dict[str, Any]:
 
 @Parameter(name="*")
 @dataclass(frozen=True, kw_only=True)
-class Choice:
+class Lookup:
     """Which stored calibration to use: by default the latest that was not rejected."""
 
     id: Id = None
@@ -87,4 +87,4 @@ class Choice:
         return find_calibration(store, settings, self.date, self.currency, self.model, self.id)
 
 
-LATEST = Choice()
+LATEST = Lookup()

@@ -6,14 +6,14 @@ from typing import Annotated, Any
 from cyclopts import Parameter
 
 from flows.cli.display import warn_if_rejected
-from flows.cli.options import LATEST, Choice, Extrapolate, Json, Set
+from flows.cli.options import LATEST, Extrapolate, Json, Lookup, Set
 from flows.cli.output import figure, print_json, print_table, say
 from flows.settings import load_settings
-from model import trades as pricing
-from model.calibrated import CalibratedModel
 from model.errors import InputError
-from model.quotes import term_label
-from model.sensitivities import Sensitivities, Sensitivity, quote_sensitivities
+from model.market.quotes import term_label
+from model.pricing.calibrated import CalibratedModel
+from model.products import trades as pricing
+from model.risk.sensitivities import Sensitivities, Sensitivity, quote_sensitivities
 from storage.readers import Source, parse_set_options
 from storage.records import Record
 from storage.trades import parse_trade, read_trades
@@ -29,7 +29,7 @@ def price(
     notional: Annotated[float, Parameter(help="Of each trade that gives none; 1 by default.")] = 1.0,
     no_risk: Annotated[bool, Parameter(help="Leave out the deltas and vegas.")] = False,
     extrapolate: Extrapolate = False,
-    choice: Choice = LATEST,
+    lookup: Lookup = LATEST,
     pairs: Set = None,
     json: Json = False,
 ) -> None:
@@ -37,7 +37,7 @@ def price(
         raise InputError("There is nothing to price. Give a file of trades, or --trade 'payer 5Yx10Y ATM'.")
     settings, options = load_settings(), parse_set_options(pairs or [])
     with settings.open_store() as store:
-        stored = choice.load(store, settings)
+        stored = lookup.load(store, settings)
         record, calibration = stored.record, stored.calibration
         anchor = store.past(record.anchor_id, None).anchor
     used = record.settings

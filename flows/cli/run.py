@@ -17,8 +17,8 @@ from flows.cli.display import (
 from flows.cli.launch import as_parameters, check_places, finish, launch
 from flows.cli.options import NO_FIT_OPTIONS, Currency, Date, Files, First, FitOptions, Json, Last, Model, Set
 from flows.cli.output import note, print_json, print_table, say
+from flows.runtime.summary import Outcome, Summary
 from flows.settings import Settings, load_settings
-from flows.summary import Outcome, Summary
 from model.errors import InputError
 from model.results import Calibration
 from storage.secrets import conceal

@@ -6,14 +6,14 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from flows.cli.display import warn_if_rejected
-from flows.cli.options import LATEST, Choice, Extrapolate, Json
+from flows.cli.options import LATEST, Extrapolate, Json, Lookup
 from flows.cli.output import print_json, say
 from flows.settings import load_settings
-from model.calibrated import CalibratedModel
-from model.compiled import reproducible
 from model.errors import InputError
-from model.periods import Period
+from model.market.periods import Period
+from model.pricing.calibrated import CalibratedModel
 from model.simulation import scenarios
+from model.support.compiled import reproducible
 from storage.readers.labels import IndexNames
 from storage.scenarios import write_scenarios
 
@@ -44,14 +44,14 @@ def simulate(
     ] = "1Y,2Y,5Y,10Y",
     swap_tenors: Annotated[str, Parameter(help="Of swap rates; 2Y,5Y,10Y by default.")] = "2Y,5Y,10Y",
     extrapolate: Extrapolate = False,
-    choice: Choice = LATEST,
+    lookup: Lookup = LATEST,
     json: Json = False,
 ) -> None:
     if dates is not None and (step or horizon):
         raise InputError("--dates says it all. Leave out --step and --horizon.")
     settings = load_settings()
     with settings.open_store() as store:
-        stored = choice.load(store, settings)
+        stored = lookup.load(store, settings)
     warn_if_rejected(stored.record)
     model = CalibratedModel.of(stored.calibration, stored.record.settings)
     curves = model.curves

@@ -8,7 +8,7 @@ from flows.cli.options import NO_FIT_OPTIONS, Currency, Date, Files, FitOptions,
 from flows.cli.output import figure, print_json, print_table, say
 from flows.settings import load_settings
 from model import pipeline
-from model.quotes import DayQuotes
+from model.market.quotes import DayQuotes
 from model.settings import CalibrationSettings
 from storage.readers import Source, parse_set_options, read_quotes
 

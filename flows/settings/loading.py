@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
-from flows.settings.schema import Market, ScheduleSettings, ServiceKeys, Settings
+from flows.settings.schema import MarketSettings, ScheduleSettings, ServiceKeys, Settings
 from model.errors import InputError, suggestion
 from model.settings import CalibrationSettings
 from storage.secrets import SECRET_NAME, redact, remember, remember_url
@@ -23,7 +23,7 @@ FILE_NAME = "hjmflow.toml"
 DEFAULT_HOME = "~/.hjmflow"
 
 Layer = dict[str, Any]
-Block = TypeVar("Block", bound=BaseModel)
+Table = TypeVar("Table", bound=BaseModel)
 
 _MARKET_KEYS = [*CalibrationSettings.model_fields, "schedule"]
 _LOCATIONS = {"home", "database_url", "lake_url", "path", "done_file", "url"}
@@ -85,7 +85,7 @@ def _read_file(file: Path) -> Layer:
         raise InputError(f"Cannot read the settings file {file}: {error.strerror}. Check the path.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{file} is not valid TOML in UTF-8: {error}. Mend that place.") from None
-    return dict(_settled(values, "", file.parent, str(file)))
+    return dict(_expanded(values, "", file.parent, str(file)))
 
 
 def _read_variables() -> Layer:
@@ -94,7 +94,7 @@ def _read_variables() -> Layer:
         if name.startswith("HJMFLOW_"):
             _warn_if_misspelt(name)
     try:
-        return dict(_settled(source(), "", Path(), "HJMFLOW_* variables"))
+        return dict(_expanded(source(), "", Path(), "HJMFLOW_* variables"))
     except SettingsError as error:
         raise InputError(f"HJMFLOW_* variables: {error}. Write a list or a table as JSON.") from None
 
@@ -108,12 +108,12 @@ def _warn_if_misspelt(variable: str) -> None:
         logging.getLogger("hjmflow").warning(message, variable, nearest[0].upper())
 
 
-def _settled(value: Any, key: str, base: Path, where: str) -> Any:
+def _expanded(value: Any, key: str, base: Path, where: str) -> Any:
     """A value with `${NAME}` filled in and its paths made absolute. Its secrets are remembered."""
     if isinstance(value, dict):
-        return {name: _settled(item, name, base, where) for name, item in value.items()}
+        return {name: _expanded(item, name, base, where) for name, item in value.items()}
     if isinstance(value, list):
-        return [_settled(item, key, base, where) for item in value]
+        return [_expanded(item, key, base, where) for item in value]
     if not isinstance(value, str):
         return value
     try:
@@ -167,17 +167,17 @@ def _merge(below: Layer, above: Layer) -> Layer:
     return merged
 
 
-def _market(values: Layer, where: str, *prefix: str) -> Market:
+def _market(values: Layer, where: str, *prefix: str) -> MarketSettings:
     calibration = {key: values[key] for key in CalibrationSettings.model_fields if key in values}
-    return Market(
+    return MarketSettings(
         calibration=_validate(CalibrationSettings, calibration, where, *prefix),
         schedule=_validate(ScheduleSettings, values.get("schedule", {}), where, *prefix, "schedule"),
     )
 
 
-def _validate(block: type[Block], values: Any, where: str, *prefix: str) -> Block:
+def _validate(table: type[Table], values: Any, where: str, *prefix: str) -> Table:
     try:
-        return block.model_validate(values)
+        return table.model_validate(values)
     except ValidationError as error:
         fault = error.errors()[0]
     path = ".".join(str(part + 1 if isinstance(part, int) else part) for part in (*prefix, *fault["loc"]))

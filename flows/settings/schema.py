@@ -1,7 +1,5 @@
 """The settings of the service. Those that can change a number are `model.settings.CalibrationSettings`."""
 
-# ruff: noqa: RUF012 (pydantic copies defaults)
-
 import re
 from collections.abc import Mapping
 from datetime import date, time
@@ -10,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from model.conventions import Frozen
 from model.errors import InputError, suggestion
 from model.settings import CalibrationSettings
+from model.support.frozen import Frozen
 from storage.secrets import redact
 
 if TYPE_CHECKING:
@@ -110,7 +108,7 @@ class NotifySettings(Frozen):
     """The least severity that is sent. Failures and rejected days are errors."""
 
 
-class Market(Frozen):
+class MarketSettings(Frozen):
     """The settings that may differ by currency."""
 
     calibration: CalibrationSettings = CalibrationSettings()
@@ -129,10 +127,10 @@ class ServiceKeys(Frozen):
     notify: NotifySettings = NotifySettings()
 
 
-class Settings(ServiceKeys, Market):
+class Settings(ServiceKeys, MarketSettings):
     """All settings, with absolute paths. `calibration` and `schedule` hold where `markets` says no more."""
 
-    markets: dict[str, Market] = {}
+    markets: dict[str, MarketSettings] = {}
     file: Path | None = None
 
     @property
@@ -144,8 +142,10 @@ class Settings(ServiceKeys, Market):
         """The currencies that have a source."""
         return sorted({currency for source in self.sources for currency in source.currencies})
 
-    def market(self, currency: str) -> Market:
-        return self.markets.get(currency) or Market(calibration=self.calibration, schedule=self.schedule)
+    def market(self, currency: str) -> MarketSettings:
+        return self.markets.get(currency) or MarketSettings(
+            calibration=self.calibration, schedule=self.schedule
+        )
 
     def sources_of(self, currency: str) -> list[SourceSettings]:
         return [source for source in self.sources if currency in source.currencies]

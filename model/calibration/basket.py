@@ -5,13 +5,13 @@ from fnmatch import fnmatchcase
 
 import numpy as np
 
-from model.arrays import Flags, Floats
-from model.curves.selection import grouped
-from model.periods import Period
+from model.market.periods import Period
+from model.market.quotes import BP, Quote, term_label
 from model.pricing.book import Book
-from model.pricing.contracts import Option
-from model.quotes import BP, Quote, term_label
+from model.products.options import Option
 from model.settings import CalibrationSettings
+from model.support.arrays import Flags, Floats
+from model.support.grouping import grouped
 
 HESTON_OFFSET_BP = 200.0
 _SLACK_YEARS = 0.02

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from model.arrays import Flags, Floats
+from model.support.arrays import Flags, Floats
 
 Residuals = Callable[[Floats], tuple[Floats, Floats]]
 """Points [start, coordinate] to residuals [start, row] and their Jacobian [start, row, coordinate]."""

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from model.arrays import Floats
 from model.calibration.objective import Objective
-from model.quotes import BP
+from model.market.quotes import BP
 from model.results import ParameterEstimate
+from model.support.arrays import Floats
 
 _UNDETERMINED = 0.4
 """A standard error of this much in a parameter's feature, a factor of 1.5, is as large as a jump."""

@@ -12,16 +12,16 @@ from itertools import pairwise
 import numpy as np
 
 from model.alerts import Alert, listed
-from model.arrays import Floats
-from model.calibrated import CalibratedModel
 from model.calibration.basket import nearest_the_money
 from model.calibration.descent import descend
-from model.calibration.market import Market
-from model.curves.selection import grouped
-from model.periods import Period
-from model.pricing.contracts import Underlying
-from model.quotes import BP, Strike
+from model.calibration.preparation import Market
+from model.market.periods import Period
+from model.market.quotes import BP, Strike
+from model.pricing.calibrated import CalibratedModel
+from model.products.options import Underlying
 from model.results import LocalWeight
+from model.support.arrays import Floats
+from model.support.grouping import grouped
 
 EXACT_BP = 0.01
 _SKEW_BP = 0.1

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from model.arrays import Floats
 from model.calibration.descent import Residuals
 from model.calibration.space import Space
+from model.market.quotes import BP
 from model.pricing.gaussian import Pricer
-from model.quotes import BP
+from model.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

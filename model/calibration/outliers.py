@@ -4,14 +4,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from model.arrays import Floats
 from model.calibration.descent import descend
 from model.calibration.objective import Objective
 from model.calibration.search import Fit, polish, search
-from model.curves.selection import grouped
+from model.checks.settings import GateSettings
+from model.market.quotes import BP
 from model.pricing.book import Book
-from model.quotes import BP
-from model.settings import CalibrationSettings, GateSettings
+from model.settings import CalibrationSettings
+from model.support.arrays import Floats
+from model.support.grouping import grouped
 
 _MAD_TO_SIGMA = 1.4826
 _LEAST_RATIO = 0.02

@@ -5,7 +5,6 @@ from itertools import combinations
 
 import numpy as np
 
-from model.arrays import Floats
 from model.calibration.basket import nearest_the_money
 from model.calibration.descent import Descent, descend
 from model.calibration.objective import Objective
@@ -14,6 +13,7 @@ from model.dynamics.parameters import Parameters, family
 from model.errors import InputError
 from model.pricing.pricer import pricer_for
 from model.settings import CalibrationSettings
+from model.support.arrays import Floats
 
 _ROUGH_TOLERANCE, _TOLERANCE = 1e-6, 1e-9
 _SCOUTING_STEPS = 30

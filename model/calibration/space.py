@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.arrays import Flags, Floats
 from model.dynamics.parameters import factor_count, family, parameter_names
 from model.errors import InputError, suggestion
 from model.settings import CalibrationSettings
+from model.support.arrays import Flags, Floats
 
 
 class Family(NamedTuple):

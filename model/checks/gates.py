@@ -1,16 +1,18 @@
 """Judging a finished calibration: on its own, and against the days before it."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 from math import isclose, log
 
-from model import dates
 from model.alerts import Alert, listed
 from model.checks.neighbours import move_alerts
+from model.checks.settings import GateSettings
 from model.dynamics.parameters import family
-from model.quotes import term_label
+from model.market import dates
+from model.market.quotes import term_label
 from model.results import Calibration, Past, VolError
-from model.settings import CalibrationSettings, GateSettings
+from model.settings import CalibrationSettings
 
 _SLOW = 0.05
 """Mean reversions below this are all slow: their ratios say nothing."""
@@ -21,7 +23,13 @@ def _label(row: VolError) -> str:
     return " ".join(filter(None, (term, "" if row.strike == "ATM" else row.strike, row.instrument)))
 
 
-def fit_alerts(result: Calibration, is_converged: bool, gates: GateSettings) -> Iterator[Alert]:
+def check(result: Calibration, settings: CalibrationSettings, past: Past) -> Calibration:
+    """The calibration with the alerts of every gate, which give it its status."""
+    result = replace(result, alerts=(*result.alerts, *fit_alerts(result, settings.gates)))
+    return replace(result, alerts=(*result.alerts, *history_alerts(result, past, settings)))
+
+
+def fit_alerts(result: Calibration, gates: GateSettings) -> Iterator[Alert]:
     """What the day's own fit shows. It is judged by the global RMSE, which local weights cannot flatter."""
     rmse = result.anchored_rmse_bp if result.is_anchored and result.anchored_rmse_bp else result.free_rmse_bp
     fitted = [row for row in result.vol_errors if row.in_fit]
@@ -36,10 +44,6 @@ def fit_alerts(result: Calibration, is_converged: bool, gates: GateSettings) -> 
     elif result.rmse_bp > gates.warn_rmse_bp:
         message = f"The exact fit takes the basket's RMSE from {rmse:.2f} to {result.rmse_bp:.2f} bp."
         yield Alert("poor_fit", "warning", message)
-    if not is_converged:
-        yield Alert(
-            "not_converged", "error", "The fit did not converge. Raise max_iterations, or check the vols."
-        )
     if outliers := [
         f"{_label(row)} (quoted {row.market_vol_bp:.1f} bp, model {row.model_vol_bp:.1f})"
         for row in result.vol_errors

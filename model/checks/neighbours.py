@@ -5,12 +5,13 @@ from datetime import date
 from statistics import median
 
 from model.alerts import Alert, listed
+from model.checks.settings import GateSettings
 from model.curves.instruments import CurveInstrument
-from model.curves.selection import grouped
-from model.dates import DAYS_A_YEAR
-from model.quotes import BP, Quote
+from model.market.dates import DAYS_A_YEAR
+from model.market.quotes import BP, Quote
 from model.results import CurveQuote
-from model.settings import CalibrationSettings, GateSettings
+from model.settings import CalibrationSettings
+from model.support.grouping import grouped
 
 _SHORT_YEARS, _SHORT_SLACK = 2.5, 3.0
 """Central banks bend the short end, and forwards magnify any bend, so these may stray further."""

@@ -5,8 +5,8 @@ from itertools import pairwise
 from statistics import median
 from typing import NamedTuple
 
-from model.quotes import BP, Quote
-from model.settings import GateSettings
+from model.checks.settings import GateSettings
+from model.market.quotes import BP, Quote
 
 _MAX_BASIS = 0.03
 _LONG_YEARS = 9.5

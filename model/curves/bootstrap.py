@@ -12,7 +12,7 @@ from model.curves.instruments import CurveInstrument
 from model.curves.selection import Selection, select
 from model.curves.solver import Solution, solve
 from model.errors import InputError
-from model.quotes import DayQuotes, Quote
+from model.market.quotes import DayQuotes, Quote
 from model.results import CurvePoint, CurveQuote
 from model.settings import CalibrationSettings
 

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from model import dates
-from model.arrays import Floats, Ints
-from model.conventions import Conventions, IndexConvention
 from model.errors import InputError
-from model.periods import Period
+from model.market import dates
+from model.market.conventions import Conventions, IndexConvention
+from model.market.periods import Period
 from model.results import CurveDefinition, CurvePoint
+from model.support.arrays import Floats, Ints
 
 GRACE_DAYS = 14
 """How far past its last pillar a curve still counts as quoted: holidays roll dates by that much."""

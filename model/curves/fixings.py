@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from itertools import pairwise
 
-from model import dates
 from model.checks.scale import check_rate
-from model.conventions import IndexConvention
-from model.quotes import Quote
-from model.settings import GateSettings
+from model.checks.settings import GateSettings
+from model.market import dates
+from model.market.conventions import IndexConvention
+from model.market.quotes import Quote
 
 
 class Fixings:

@@ -14,13 +14,13 @@ from math import exp, expm1, log, log1p
 
 import numpy as np
 
-from model import dates
 from model.checks.scale import check_rate
-from model.conventions import IndexConvention
 from model.curves.fixings import Fixings
 from model.errors import InputError
-from model.periods import Period, period_or_date
-from model.quotes import BP, DayQuotes, Quote
+from model.market import dates
+from model.market.conventions import IndexConvention
+from model.market.periods import Period, period_or_date
+from model.market.quotes import BP, DayQuotes, Quote
 from model.settings import CalibrationSettings
 
 _DAYS_TO_START = {"ON": 0, "TN": 1}

@@ -1,18 +1,18 @@
 """Which quotes build which curve. Every quote that is left out gets its reason."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from datetime import date
 from math import isclose
-from typing import TypeVar
 
 from model.alerts import Alert, Severity, listed
 from model.checks.scale import Tick, check_curve
 from model.curves.instruments import CurveInstrument, Expired, InstrumentMaker
-from model.dates import DAYS_A_YEAR
-from model.quotes import OPTION_INSTRUMENTS, DayQuotes, Quote
+from model.market.dates import DAYS_A_YEAR
+from model.market.quotes import OPTION_INSTRUMENTS, DayQuotes, Quote
 from model.settings import CalibrationSettings
+from model.support.grouping import grouped
 
 PILLAR_PRIORITY = ("curve", "ois", "swap", "fra", "future", "deposit", "basis_swap")
 """When two quotes claim one pillar, the kind that stands first here wins, then the later start."""
@@ -21,16 +21,6 @@ _SAME_PILLAR_DAYS = 7
 """Past the first month, different kinds of quote that end closer than this claim one pillar."""
 
 _MOST_CONFLICTS = 1 / 3
-
-Item = TypeVar("Item")
-Key = TypeVar("Key", bound=Hashable)
-
-
-def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
-    groups: dict[Key, list[Item]] = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return dict(groups)
 
 
 def disagreement(quotes: list[Quote]) -> str | None:

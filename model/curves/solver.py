@@ -6,11 +6,11 @@ from datetime import date
 
 import numpy as np
 
-from model.arrays import Floats, Ints
 from model.curves.curve import Curve
 from model.curves.instruments import CurveInstrument
-from model.curves.selection import grouped
-from model.dates import DAYS_A_YEAR
+from model.market.dates import DAYS_A_YEAR
+from model.support.arrays import Floats, Ints
+from model.support.grouping import grouped
 
 TOLERANCE = 1e-12
 _MOST_STEPS = 40

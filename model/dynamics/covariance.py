@@ -12,8 +12,8 @@ from math import exp
 
 import numpy as np
 
-from model.arrays import Floats
-from model.compiled import kernel
+from model.support.arrays import Floats
+from model.support.compiled import kernel
 
 _SERIES_TERMS = 18
 

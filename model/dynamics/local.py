@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from model.arrays import Floats, Ints
 from model.results import LocalWeight
+from model.support.arrays import Floats, Ints
 
 
 def local_terms(

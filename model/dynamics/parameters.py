@@ -8,9 +8,9 @@ from types import MappingProxyType
 
 import numpy as np
 
-from model.arrays import Floats
 from model.dynamics.covariance import bond_loadings, covariances, lower_root
 from model.errors import InputError, suggestion
+from model.support.arrays import Floats
 
 VARIANCE_FAMILIES = ("kappa", "nu", "rhov")
 """Of each Heston variance: its mean reversion, its vol, and its correlation with its Brownian motion."""

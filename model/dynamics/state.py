@@ -10,14 +10,14 @@ from datetime import date
 
 import numpy as np
 
-from model import dates
-from model.arrays import Floats, Ints
 from model.curves.curve import CurveSet
 from model.dynamics.local import local_terms
 from model.dynamics.parameters import Parameters
 from model.errors import InputError
-from model.periods import Period
+from model.market import dates
+from model.market.periods import Period
 from model.results import LocalWeight
+from model.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.arrays import Flags, Floats, Ints
 from model.curves.curve import CurveSet
-from model.dates import Leg
 from model.dynamics.local import local_terms
-from model.pricing.contracts import Option, Underlying
+from model.market.dates import Leg
 from model.pricing.vols import black_values, normal_deviations, normal_values
+from model.products.options import Option, Underlying
 from model.results import LocalWeight
+from model.support.arrays import Flags, Floats, Ints
 
 
 class Periods(NamedTuple):

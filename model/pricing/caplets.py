@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.arrays import Floats, Ints
 from model.dynamics.covariance import bond_loadings, covariances
 from model.pricing.book import Book
 from model.pricing.vols import black_values
+from model.support.arrays import Floats, Ints
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 

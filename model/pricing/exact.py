@@ -15,11 +15,11 @@ from math import exp, sqrt
 
 import numpy as np
 
-from model.arrays import Floats, Ints
-from model.compiled import kernel
 from model.dynamics.covariance import bond_loadings, covariances, lower_root
 from model.pricing.flows import SwapFlows
 from model.pricing.vols import cdf, normal_deviation, pdf
+from model.support.arrays import Floats, Ints
+from model.support.compiled import kernel
 
 # An axis gets the first rule whose limit exceeds the bend of the boundary along it.
 _RULE_LIMITS = np.array([1e-6, 5e-4, 3e-3, 1.5e-2, 5e-2, np.inf])

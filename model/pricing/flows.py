@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.arrays import Floats, Ints
-from model.compiled import kernel
-from model.dates import DAYS_A_YEAR
 from model.dynamics.covariance import bond_loadings, covariances
+from model.market.dates import DAYS_A_YEAR
 from model.pricing.book import Book
+from model.support.arrays import Floats, Ints
+from model.support.compiled import kernel
 
 _SPAN = 1 << 20
 """Above any date's ordinal, so that two numbers pack into one sortable key."""

@@ -17,8 +17,8 @@ from math import asinh, cos, exp, log, pi, sinh, sqrt
 
 import numpy as np
 
-from model.arrays import Complexes, Floats, Ints
-from model.compiled import kernel
+from model.support.arrays import Complexes, Floats, Ints
+from model.support.compiled import kernel
 
 SQUARE, CROSS, REVERSION = range(3)
 """The coefficients of a step: the means of l^2 and of rho nu l, and the mean reversion."""

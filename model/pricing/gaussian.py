@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from model.arrays import Floats
 from model.pricing.book import Book
 from model.pricing.caplets import Caplets, cap_vols
 from model.pricing.exact import exact_vols
 from model.pricing.flows import linear_vols, swap_flows
 from model.pricing.vols import black_values
+from model.support.arrays import Floats
 
 
 class Pricer(ABC):

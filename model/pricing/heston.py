@@ -15,7 +15,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.arrays import Flags, Floats, Ints
 from model.dynamics.covariance import bond_loadings, lower_root
 from model.dynamics.parameters import gaussian_names
 from model.pricing.book import Book
@@ -23,6 +22,7 @@ from model.pricing.flows import swap_gradients
 from model.pricing.fourier import SQUARE, smile_corrections
 from model.pricing.gaussian import CapPricer, ExactSwaptionPricer, Pricer
 from model.pricing.vols import black_values
+from model.support.arrays import Flags, Floats, Ints
 
 
 class Resolution(NamedTuple):

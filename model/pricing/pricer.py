@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from model.arrays import Floats
 from model.pricing.book import Book
 from model.pricing.gaussian import CapPricer, ExactSwaptionPricer, FrozenSwaptionPricer, Pricer
 from model.pricing.heston import HestonCapPricer, HestonSwaptionPricer
+from model.support.arrays import Floats
 
 
 def pricer_for(book: Book, factors: int, is_heston: bool = False, is_frozen: bool = False) -> Pricer:

@@ -8,8 +8,8 @@ from math import erfc, exp, log, pi, sqrt
 
 import numpy as np
 
-from model.arrays import Floats
-from model.compiled import kernel
+from model.support.arrays import Floats
+from model.support.compiled import kernel
 
 ROOT_TWO_PI = sqrt(2 * pi)
 _ROOT_HALF = sqrt(0.5)

@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from model.arrays import Floats
 from model.dynamics.parameters import Parameters
+from model.support.arrays import Floats
 
 HESTON_STEPS_A_YEAR = 48
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)

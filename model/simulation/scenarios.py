@@ -7,14 +7,14 @@ from itertools import count, pairwise, takewhile
 
 import numpy as np
 
-from model import dates
-from model.arrays import Floats
-from model.calibrated import CalibratedModel
 from model.curves.curve import CurveSet
 from model.dynamics.state import MarketState
 from model.errors import InputError
-from model.periods import Period, period_or_date
+from model.market import dates
+from model.market.periods import Period, period_or_date
+from model.pricing.calibrated import CalibratedModel
 from model.simulation.paths import PathGenerator
+from model.support.arrays import Floats
 
 BATCH_PATHS = 5000
 """Paths are drawn in batches of this many, so a path depends on the seed and its number, not on the total."""

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from model.alerts import Alert, Severity, listed
-from model.arrays import Floats
+from model.support.arrays import Floats
 from storage.readers.contracts import Contract
 from storage.readers.grid import Codes, distinct
 from storage.readers.numbers import EXPONENTS

@@ -4,11 +4,11 @@ import re
 from datetime import date
 from typing import NamedTuple
 
-from model.conventions import Conventions
-from model.dates import third_wednesday
 from model.errors import InputError
-from model.periods import Period
-from model.quotes import OPTION_INSTRUMENTS, QUOTE_TYPES, term_label
+from model.market.conventions import Conventions
+from model.market.dates import third_wednesday
+from model.market.periods import Period
+from model.market.quotes import OPTION_INSTRUMENTS, QUOTE_TYPES, term_label
 from storage.readers import labels
 from storage.readers.dates import DateReader, contract_month, is_date
 from storage.readers.source import Options

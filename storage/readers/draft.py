@@ -8,9 +8,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from model.arrays import Floats
-from model.conventions import Conventions
 from model.errors import InputError
+from model.market.conventions import Conventions
+from model.support.arrays import Floats
 from storage.readers import labels
 from storage.readers.batch import ROW, UNIT_CODES, Batch, group_by_day, line_list
 from storage.readers.contracts import Contract, ContractReader, not_given

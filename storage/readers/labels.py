@@ -4,10 +4,10 @@ import re
 from decimal import Decimal
 from functools import lru_cache
 
-from model.conventions import Conventions
 from model.errors import InputError, suggestion
-from model.periods import Period
-from model.quotes import QUOTE_TYPES, UNITS, Strike
+from model.market.conventions import Conventions
+from model.market.periods import Period
+from model.market.quotes import QUOTE_TYPES, UNITS, Strike
 
 OVERNIGHT_TENORS = ("ON", "TN", "SN")
 

@@ -12,8 +12,8 @@ from itertools import compress
 
 import numpy as np
 
-from model.arrays import Floats
 from model.errors import InputError
+from model.support.arrays import Floats
 from storage.readers.grid import Codes, Mask
 
 EXPONENTS = {"decimal": 0, "percent": 2, "bp": 4}

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.conventions import Conventions
-from model.dates import third_wednesday
 from model.errors import InputError
-from model.quotes import OPTION_INSTRUMENTS
+from model.market.conventions import Conventions
+from model.market.dates import third_wednesday
+from model.market.quotes import OPTION_INSTRUMENTS
 from storage.readers import labels
 from storage.readers.batch import ROW, Batch, Fixings, group_by_day, line_list
 from storage.readers.contracts import Contract

@@ -6,11 +6,11 @@ from datetime import date
 from decimal import Decimal, InvalidOperation
 from functools import lru_cache
 
-from model.conventions import Conventions
-from model.dates import month_after
 from model.errors import InputError
-from model.periods import Period
-from model.quotes import Strike
+from model.market.conventions import Conventions
+from model.market.dates import month_after
+from model.market.periods import Period
+from model.market.quotes import Strike
 from storage.readers import labels
 from storage.readers.contracts import Contract
 from storage.readers.dates import DateReader, contract_month, is_date

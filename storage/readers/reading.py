@@ -4,8 +4,8 @@ import shlex
 from collections.abc import Sequence
 from pathlib import Path
 
-from model.conventions import Conventions
 from model.errors import InputError
+from model.market.conventions import Conventions
 from storage.readers.batch import Batch
 from storage.readers.blocks import Block, find_blocks
 from storage.readers.draft import read_draft

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from model.errors import InputError
-from model.quotes import term_label
+from model.market.quotes import term_label
 from storage.readers.batch import Batch
 from storage.readers.contracts import Contract
 from storage.readers.numbers import exact_sum

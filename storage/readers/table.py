@@ -10,7 +10,7 @@ import numpy as np
 
 from model.alerts import Alert, listed
 from model.errors import InputError
-from model.quotes import DayQuotes, Quote
+from model.market.quotes import DayQuotes, Quote
 from storage.readers.batch import ROW, Batch, Day, Fixings, line_list
 from storage.readers.contracts import Contract
 from storage.readers.grid import Codes

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from model.arrays import Floats, Ints
 from model.curves.curve import GRACE_DAYS, Curve
 from model.results import CurveDefinition
+from model.support.arrays import Floats, Ints
 from storage.records import Record
 from storage.sql.bulk import BulkStore
 from tasks.report.packing import in_steps, pack_table
@@ -33,7 +33,7 @@ Rows = list[tuple[Any, ...]]
 
 
 @dataclass(frozen=True, slots=True)
-class Block:
+class Chunk:
     """The packed tables of the runs from the place `first` on. A brief block has no `implied` vols."""
 
     first: int
@@ -42,9 +42,9 @@ class Block:
     implied: str | None
 
 
-def blocks_of(store: BulkStore, runs: Sequence[Record], allowance: int) -> list[Block]:
+def blocks_of(store: BulkStore, runs: Sequence[Record], allowance: int) -> list[Chunk]:
     """The newest block first. It is always whole."""
-    blocks: list[Block] = []
+    blocks: list[Chunk] = []
     for end in range(len(runs), 0, -_BLOCK_RUNS):
         first = max(end - _BLOCK_RUNS, 0)
         some, implied = runs[first:end], None
@@ -55,7 +55,7 @@ def blocks_of(store: BulkStore, runs: Sequence[Record], allowance: int) -> list[
             implied = _pack_implied(vols)
         else:
             quotes = _brief_quotes(store, some)
-        blocks.append(Block(first, _pack_quotes(quotes), _pack_curves(store, some), implied))
+        blocks.append(Chunk(first, _pack_quotes(quotes), _pack_curves(store, some), implied))
     return blocks
 
 

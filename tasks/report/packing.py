@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from model.arrays import Floats, Ints
+from model.support.arrays import Floats, Ints
 
 _LARGEST = 2**50
 """Differences of such integers, doubled, are still exact in JavaScript."""

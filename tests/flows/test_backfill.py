@@ -55,10 +55,10 @@ def test_bad_days_stop_nothing_and_a_second_call_resumes(hjmflow, week, monkeypa
     assert first.code == 3
     assert first.out.splitlines()[-1].startswith("EUR 2010-08-16 wg2  ")
 
-    from model import pipeline
+    from model.calibration import fitting
 
-    fitted, fit_free = [], pipeline.fit_free
-    monkeypatch.setattr(pipeline, "fit_free", lambda market: fitted.append(market) or fit_free(market))
+    fitted, fit_free = [], fitting.fit_free
+    monkeypatch.setattr(fitting, "fit_free", lambda market: fitted.append(market) or fit_free(market))
     second = hjmflow("backfill", week, "--workers", 1, "--json")
     assert (second.code, len(fitted)) == (2, 1)
     assert [day["is_new"] for day in second.json["days"]] == [False] * 4 + [True]

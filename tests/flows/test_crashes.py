@@ -145,7 +145,7 @@ def test_four_processes_on_a_new_database_give_one_revision(start, database_url,
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_leaves_no_process_behind(configure, home_store, tmp_path, number):
-    from model.synthetic import synthetic_history
+    from model.market.synthetic import synthetic_history
 
     file, log = write_days(tmp_path / "q.csv", *synthetic_history(market_days()[0], 200)), tmp_path / "log"
     with running(BIN / "hjmflow", "backfill", file, "--workers", 2, log=log, cwd=tmp_path) as process:

@@ -10,7 +10,7 @@ import pytest
 
 import flows
 import storage
-from flows.cli.options import Choice
+from flows.cli.options import Lookup
 from flows.cli.output import print_table
 from flows.settings import load_settings
 from model.errors import InputError
@@ -114,11 +114,11 @@ def test_status_fails_when_nothing_was_ever_stored(hjmflow):
 
 def test_the_default_choice_is_the_last_good_real_day_of_the_usual_model(stored):
     stored.save(calibration(model="mmg"), origin())
-    assert Choice().load(stored, load_settings()).record.calibration_id == 2
-    assert Choice(currency="USD").load(stored, load_settings()).record.is_synthetic
-    assert Choice(id=3).load(stored, load_settings()).record.status == "rejected"
+    assert Lookup().load(stored, load_settings()).record.calibration_id == 2
+    assert Lookup(currency="USD").load(stored, load_settings()).record.is_synthetic
+    assert Lookup(id=3).load(stored, load_settings()).record.status == "rejected"
     with pytest.raises(InputError, match="--id says it all"):
-        Choice(id=3, date=MONDAY).load(stored, load_settings())
+        Lookup(id=3, date=MONDAY).load(stored, load_settings())
 
 
 @pytest.mark.slow

@@ -11,8 +11,8 @@ import pytest
 from prefect import flow
 from prefect.runtime import flow_run
 
-from flows.arrivals import Delivery, arrivals, owed
-from flows.recording import Run
+from flows.runtime.frame import Run
+from flows.schedule.arrivals import Delivery, arrivals, owed
 from flows.settings import load_settings
 from tests.commands import market_days, table_text, write_days
 from tests.servers import free_port

@@ -9,8 +9,8 @@ import numpy as np
 
 from model import CalibratedModel, CalibrationSettings, Conventions, DayQuotes, Parameters, Quote, calibrate
 from model.curves.curve import Curve, CurveSet
-from model.pricing.contracts import Option, Underlyings
-from model.quotes import Strike
+from model.market.quotes import Strike
+from model.products.options import Option, Underlyings
 from storage.readers import read_quotes
 
 TODAY = date(2024, 6, 11)

@@ -9,8 +9,9 @@ from scipy.optimize import least_squares
 
 from model import CalibratedModel, CalibrationSettings, InputError, Parameters, calibrate
 from model.calibration.descent import descend
+from model.calibration.fitting import fit_free, objective_of
+from model.calibration.preparation import prepare_market
 from model.calibration.space import Space
-from model.pipeline import fit_free, objective_of, prepare_market
 from tests.model.markets import PLAIN, alerts_of, changed, ore_day, paper_day, paper_fit
 
 

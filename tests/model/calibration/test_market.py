@@ -6,7 +6,7 @@ import pytest
 import QuantLib as ql
 
 from model import CalibrationSettings, InputError
-from model.pipeline import prepare_market
+from model.calibration.preparation import prepare_market
 from tests.model.markets import alerts_of, day_of, eur_curves, strip, vol
 
 GRID = [vol(f"{e}Y", f"{t}Y", 0.007, line=100 + e + t) for e in (1, 2, 5, 10) for t in (2, 5, 10)]

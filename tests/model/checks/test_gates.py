@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from model import CalibratedModel, CalibrationSettings, InputError, Parameters, Past, calibrate
-from model.pipeline import prepare_market
-from model.synthetic import synthetic_history
+from model.calibration.preparation import prepare_market
+from model.market.synthetic import synthetic_history
 from storage.readers import read_quotes
 from tests.model.markets import PLAIN, alerts_of, changed, ore_day, paper_day, paper_fit
 

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from model.conventions import Conventions
+from model.market.conventions import Conventions
 from storage.readers import Source, read_quotes
 
 OIS = "date=2024-03-14 instrument=ois index=ESTR"

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from model.errors import InputError
-from model.quotes import Quote
+from model.market.quotes import Quote
 
 MONDAY, TUESDAY = date(2024, 3, 11), date(2024, 3, 12)
 TEXT = """date,currency,instrument,index,start,tenor,strike,quote,value,unit,shift

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from model.quotes import Quote
+from model.market.quotes import Quote
 from model.results import Past
 from model.settings import CalibrationSettings, CurveSettings
 from storage.records import Provenance
@@ -108,7 +108,7 @@ def test_each_picker_changes_the_day_that_is_drawn(read, week):
 
 
 def test_the_days_vols_curves_and_backbones_are_the_stored_ones(read, week):
-    from model.calibrated import CalibratedModel
+    from model.pricing.calibrated import CalibratedModel
 
     path, (*_, result), _ = week
     reader, model = read(path, "#EUR-wg2"), CalibratedModel.of(result, CalibrationSettings())

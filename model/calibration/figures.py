@@ -5,14 +5,14 @@ from itertools import product
 import numpy as np
 
 from model.alerts import Alert, listed
-from model.arrays import Flags
-from model.calibrated import CalibratedModel
-from model.calibration.market import Market
+from model.calibration.preparation import Market
+from model.market.quotes import BP, Strike
 from model.pricing.book import Book
-from model.pricing.contracts import Option, Underlyings
+from model.pricing.calibrated import CalibratedModel
 from model.pricing.flows import swap_flows, swap_gradients
-from model.quotes import BP, Strike
+from model.products.options import Option, Underlyings
 from model.results import ImpliedVol, KeyQuantity, VolError
+from model.support.arrays import Flags
 
 GRID_TENORS = (*(f"{years}Y" for years in range(1, 11)), "15Y", "20Y")
 GRID_EXPIRIES = ("3M", "6M", *GRID_TENORS)

@@ -4,7 +4,7 @@ import datetime
 from contextlib import closing
 from dataclasses import dataclass
 
-from flows.clock import MarketClock
+from flows.schedule.clock import MarketClock
 from flows.settings import Settings
 from model.errors import HjmflowError
 from storage.sql.store import Store

@@ -7,10 +7,11 @@ import QuantLib as ql
 from pydantic import ValidationError
 
 from benchmarks.quantlib_peer import ql_date
-from model import CalibrationSettings, Conventions, InputError, calibrate, dates
-from model.periods import Period
-from model.quotes import Strike
-from model.synthetic import synthetic_history
+from model import CalibrationSettings, Conventions, InputError, calibrate
+from model.market import dates
+from model.market.periods import Period
+from model.market.quotes import Strike
+from model.market.synthetic import synthetic_history
 from tests.model.markets import paper_day
 
 ESTR, EURIBOR = (Conventions().index(name) for name in ("ESTR", "EURIBOR-3M"))

@@ -8,8 +8,8 @@ from typing import Any
 
 from prefect.client.schemas.objects import State
 
+from flows.runtime.summary import Failure, Outcome, RunFailedError, Summary, outdated_message
 from flows.settings import Settings, TargetSettings, load_settings
-from flows.summary import Failure, Outcome, RunFailedError, Summary, outdated_message
 from model.errors import HjmflowError, InputError
 from storage.records import Record, outdated
 from storage.targets import open_target

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
-from flows.clock import MarketClock
-from flows.recording import Run
+from flows.runtime.frame import Run
+from flows.schedule.clock import MarketClock
 from flows.settings.schema import SourceSettings, fill
 from model.errors import HjmflowError, InputError
-from model.quotes import DayQuotes
+from model.market.quotes import DayQuotes
 from storage.errors import UnavailableError
 from storage.inbox import Sighting, look
 from storage.readers import Source

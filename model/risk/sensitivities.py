@@ -10,23 +10,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from model.arrays import Floats
-from model.calibrated import CalibratedModel
 from model.calibration.anchoring import anchored
 from model.calibration.descent import descend
+from model.calibration.fitting import objective_of
 from model.calibration.local_fit import LocalFit, subset_of
-from model.calibration.market import prepare_market, quoted_normal_vols
+from model.calibration.preparation import prepare_market, quoted_normal_vols
 from model.calibration.search import search
-from model.compiled import reproducible
 from model.curves.curve import CurveSet
 from model.dynamics.parameters import Parameters
 from model.errors import HjmflowError
-from model.pipeline import objective_of
+from model.market.quotes import BP, DayQuotes
 from model.pricing.book import Book
-from model.quotes import BP, DayQuotes
+from model.pricing.calibrated import CalibratedModel
+from model.products.trades import Trade, options_of
 from model.results import Calibration, CurveQuote
 from model.settings import CalibrationSettings
-from model.trades import Trade, options_of
+from model.support.arrays import Floats
+from model.support.compiled import reproducible
 
 _SHARE_OF_BP = 0.02
 _POINT_STEP = 1e-4

@@ -14,13 +14,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from model.errors import HjmflowError, InputError
-from model.quotes import DayQuotes
+from model.market.quotes import DayQuotes
 from model.settings import CalibrationSettings
 from storage.errors import UnavailableError, first_line
 from storage.version import code_version
 
 if TYPE_CHECKING:
-    from model.pipeline import FreeFit
+    from model.calibration.fitting import FreeFit
 
 T = TypeVar("T")
 
@@ -30,13 +30,14 @@ _WORKER_WAIT_SECONDS = 60
 
 def fit_day(day: DayQuotes, settings: CalibrationSettings, version: str) -> "FreeFit":
     """A day's curves and free fit, by the same code as the run's own."""
-    from model import pipeline
+    from model.calibration.fitting import fit_free
+    from model.calibration.preparation import prepare_market
 
     if version != code_version():
         raise WorkerError(
             f"A worker has hjmflow {code_version()}, and this run {version}. Install the same on all."
         )
-    return pipeline.fit_free(pipeline.prepare_market(day, settings))
+    return fit_free(prepare_market(day, settings))
 
 
 class WorkerError(HjmflowError):

@@ -5,12 +5,12 @@ from datetime import date
 
 import numpy as np
 
-from model import dates
-from model.arrays import Ints
-from model.conventions import Conventions, IndexConvention
 from model.errors import InputError
-from model.periods import Period, period_or_date
-from model.quotes import Strike
+from model.market import dates
+from model.market.conventions import Conventions, IndexConvention
+from model.market.periods import Period, period_or_date
+from model.market.quotes import Strike
+from model.support.arrays import Ints
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -4,8 +4,8 @@ from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from flows.settings import Settings
-from model import dates
 from model.errors import InputError
+from model.market import dates
 
 
 class MarketClock:

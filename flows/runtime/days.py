@@ -11,10 +11,10 @@ from datetime import date
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from flows.recording import Run
-from flows.workers import WorkerError, Workers, fit_day
-from model.pipeline import FreeFit
-from model.quotes import DayQuotes
+from flows.runtime.frame import Run
+from flows.runtime.workers import WorkerError, Workers, fit_day
+from model.calibration.fitting import FreeFit
+from model.market.quotes import DayQuotes
 from model.settings import CalibrationSettings
 from storage.errors import StorageError
 from storage.version import code_version

@@ -7,7 +7,7 @@ from flows.settings import Settings, load_settings
 from model.errors import InputError
 
 if TYPE_CHECKING:
-    from model.calibrated import CalibratedModel
+    from model.pricing.calibrated import CalibratedModel
     from storage.records import StoredCalibration
     from storage.sql.store import Store
 
@@ -41,7 +41,7 @@ def load_model(
     id: int | None = None,
 ) -> "CalibratedModel":
     """A stored calibration, ready to price and simulate: by default the last that was not rejected."""
-    from model.calibrated import CalibratedModel
+    from model.pricing.calibrated import CalibratedModel
 
     settings = load_settings()
     with settings.open_store() as store:

@@ -8,18 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from model.alerts import Alert, listed
-from model.arrays import Floats
 from model.calibration.basket import basket_weights, is_wanted, matches
 from model.checks.scale import check_vol, percent
-from model.compiled import reproducible
 from model.curves.bootstrap import CurveBuild, bootstrap
 from model.curves.curve import CurveSet
 from model.curves.instruments import blamed_on
-from model.curves.selection import disagreement, grouped
+from model.curves.selection import disagreement
+from model.market.quotes import OPTION_INSTRUMENTS, OPTION_QUOTES, DayQuotes, Quote, Strike
 from model.pricing.book import Book
-from model.pricing.contracts import Option, Underlyings
-from model.quotes import OPTION_INSTRUMENTS, OPTION_QUOTES, DayQuotes, Quote, Strike
+from model.products.options import Option, Underlyings
 from model.settings import CalibrationSettings
+from model.support.arrays import Floats
+from model.support.compiled import reproducible
+from model.support.grouping import grouped
 
 _MOST_LOST = 0.25
 """The share of its basket that a day can do without."""

@@ -6,16 +6,16 @@ from datetime import date
 
 import numpy as np
 
-from model.arrays import Floats
 from model.curves.curve import CurveSet
 from model.dynamics.parameters import Parameters
 from model.dynamics.state import MarketState
 from model.pricing.book import Book
-from model.pricing.contracts import Option
 from model.pricing.gaussian import Pricer
 from model.pricing.pricer import pricer_for
+from model.products.options import Option
 from model.results import Calibration, LocalWeight
 from model.settings import CalibrationSettings
+from model.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

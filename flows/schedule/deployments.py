@@ -9,9 +9,9 @@ from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
 from flows.backfilling import backfill
-from flows.clock import MarketClock
 from flows.daily import end_of_day
 from flows.publishing import publish
+from flows.schedule.clock import MarketClock
 from flows.settings import Settings
 
 

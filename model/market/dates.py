@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 import QuantLib as ql
 
-from model.arrays import Floats, Ints
 from model.errors import InputError, suggestion
-from model.periods import Period
+from model.market.periods import Period
+from model.support.arrays import Floats, Ints
 
 DAYS_A_YEAR = 365.0
 """Model time is ACT/365F."""

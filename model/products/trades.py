@@ -7,14 +7,14 @@ from math import isfinite
 
 import numpy as np
 
-from model.calibrated import CalibratedModel
 from model.checks.scale import percent
-from model.compiled import reproducible
 from model.curves.curve import CurveSet
 from model.errors import InputError, suggestion
+from model.market.quotes import BP, Strike, term_label
 from model.pricing.book import Book
-from model.pricing.contracts import Option, Underlyings
-from model.quotes import BP, Strike, term_label
+from model.pricing.calibrated import CalibratedModel
+from model.products.options import Option, Underlyings
+from model.support.compiled import reproducible
 
 TRADE_KINDS = {"payer": "swaption", "receiver": "swaption", "cap": "cap", "floor": "floor"}
 _FURTHEST_STRIKE = 0.3

@@ -5,12 +5,12 @@ from datetime import date
 
 import numpy as np
 
-from model import dates
-from model.arrays import Floats
-from model.conventions import Conventions
 from model.errors import InputError
-from model.periods import Period, period_or_date
-from model.quotes import BP, OPTION_INSTRUMENTS, DayQuotes, Quote
+from model.market import dates
+from model.market.conventions import Conventions
+from model.market.periods import Period, period_or_date
+from model.market.quotes import BP, OPTION_INSTRUMENTS, DayQuotes, Quote
+from model.support.arrays import Floats
 
 SOURCE = "synthetic"
 _MEMORY = 0.99

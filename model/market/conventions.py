@@ -4,25 +4,12 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from model import dates
 from model.errors import InputError, suggestion
-from model.periods import Period
-
-
-class Frozen(BaseModel):
-    """An immutable block of settings that refuses unknown keys and suggests the right one."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, Mapping) else ():
-            if key not in cls.model_fields:
-                raise ValueError(f"the key {key!r} is not known. {suggestion(str(key), cls.model_fields)}")
-        return given
+from model.market import dates
+from model.market.periods import Period
+from model.support.frozen import Frozen
 
 
 def _period(text: str) -> str:

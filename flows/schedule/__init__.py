@@ -1,0 +1,1 @@
+"""Running unattended: market clocks, the wait for files, the deployments and their health."""

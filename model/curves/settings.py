@@ -1,0 +1,15 @@
+"""The settings under `[curves]`."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from model.support.frozen import Frozen
+
+
+class CurveSettings(Frozen):
+    interpolation: Literal["log_linear", "log_cubic"] = "log_linear"
+    futures_vol_bp: float = Field(80.0, ge=0, le=500)
+    """The Ho-Lee short-rate vol behind the convexity adjustment of futures."""
+    extrapolate: bool = False
+    """Price options beyond a curve's last pillar on flat forwards, with a warning."""

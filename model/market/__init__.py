@@ -1,0 +1,1 @@
+"""What a market quotes and how it counts: quotes, conventions, periods and dates."""

@@ -1,0 +1,1 @@
+"""What can be priced: the options that markets quote, and the trades that users hold."""

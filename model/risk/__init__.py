@@ -1,0 +1,1 @@
+"""How prices move with the quotes that a calibration was made from."""
