@@ -4,8 +4,19 @@
 table, `layout` says what each column is, and `draft` reads the cells. `table` serves the result by day.
 """
 
-from storage.readers.reading import read_quotes
+from storage.readers.batch import Batch
+from storage.readers.labels import IndexNames
+from storage.readers.reading import read_quotes, read_source
 from storage.readers.source import SOURCE_KEYS, Source, parse_set_options
 from storage.readers.table import QuoteTable
 
-__all__ = ["SOURCE_KEYS", "QuoteTable", "Source", "parse_set_options", "read_quotes"]
+__all__ = [
+    "SOURCE_KEYS",
+    "Batch",
+    "IndexNames",
+    "QuoteTable",
+    "Source",
+    "parse_set_options",
+    "read_quotes",
+    "read_source",
+]
