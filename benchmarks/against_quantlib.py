@@ -28,7 +28,7 @@ from model.calibration.anchoring import anchored
 from model.calibration.fitting import fit_free, objective_of
 from model.calibration.preparation import prepare_market
 from model.calibration.search import polish
-from model.dynamics.parameters import gaussian_names
+from model.dynamics.description import ModelDescription
 from model.market import dates
 from model.market.synthetic import synthetic_history
 from model.support.compiled import reproducible
@@ -142,7 +142,7 @@ def published_parameters(day: DayQuotes) -> None:
     values = (0.0073, 0.0059, 0.1581, 4.7344, 0.0411, 0.8894, -0.8577, 1.316, 1.3327, 0.59)
     market, parameters = (
         prepare_market(day, SETTINGS),
-        Parameters(dict(zip(gaussian_names(2), values, strict=True))),
+        Parameters(dict(zip(ModelDescription(2).names, values, strict=True))),
     )
     exact, frozen = (
         CalibratedModel(market.curves, parameters, (), flag).vols(market.options) for flag in (False, True)

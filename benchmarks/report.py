@@ -26,7 +26,7 @@ import numpy as np
 from model import results
 from model.alerts import Alert
 from model.calibration.figures import GRID_EXPIRIES, GRID_TENORS, KEY_POINTS
-from model.dynamics.parameters import parameter_names
+from model.dynamics.description import ModelDescription
 from model.settings import CalibrationSettings
 from storage.records import Provenance
 from storage.sql.store import Store
@@ -73,7 +73,7 @@ def calibration(shape: Shape, day: date, rng: np.random.Generator) -> results.Ca
     )
     parameters = (
         results.ParameterEstimate(name, rng.normal(0.5, 0.01), rng.uniform(0.02, 0.03), False, False, False)
-        for name in parameter_names(2, False)
+        for name in ModelDescription(2).names
     )
     key_vols = tuple(results.KeyQuantity(f"vol_{e}x{t}_bp", rng.normal(80, 1)) for e, t in KEY_POINTS)
     alert = Alert("poor_fit", "warning", f"The RMSE on {day} is {rng.uniform(3, 8):.2f} bp, above 3 bp.")

@@ -1,12 +1,12 @@
 """Everything that can change a calibration's numbers. Each run stores its settings whole."""
 
-import re
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from model.checks.settings import GateSettings
 from model.curves.settings import CurveSettings
+from model.dynamics.description import ModelDescription
 from model.errors import InputError
 from model.market.conventions import Conventions, PeriodText
 from model.market.periods import Period
@@ -17,8 +17,7 @@ OptionKind = Literal["swaption", "cap", "floor"]
 
 
 def _model_name(name: str) -> str:
-    if not re.fullmatch(r"g2|mmg|w[gh][1-9]", name.lower()):
-        raise ValueError(f"the model {name!r} is not known. Use g2, mmg, wgN or whN, with N from 1 to 9.")
+    ModelDescription.named(name.lower())
     return name.lower()
 
 
@@ -108,11 +107,15 @@ class CalibrationSettings(Frozen):
     conventions: Conventions = Conventions()
 
     @property
+    def description(self) -> ModelDescription:
+        return ModelDescription.named(self.model)
+
+    @property
     def is_heston(self) -> bool:
-        return self.model.startswith("wh")
+        return self.description.has_variances
 
     @model_validator(mode="after")
     def _pricer_suits_model(self) -> Self:
-        if self.is_heston and self.pricer == "frozen":
+        if self.description.has_variances and self.pricer == "frozen":
             raise ValueError("the frozen pricer is for the Gaussian models. Leave the pricer at exact.")
         return self

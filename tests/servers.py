@@ -45,6 +45,8 @@ def running(*command, log, **options):
             stdout=output,
             stderr=subprocess.STDOUT,
             start_new_session=True,
+            # A shell starts background jobs with SIGINT ignored, and their children inherit that.
+            preexec_fn=partial(signal.signal, signal.SIGINT, signal.SIG_DFL),
             **options,
         ) as process,
     ):

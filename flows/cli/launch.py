@@ -17,6 +17,7 @@ from model.errors import InputError
 from storage.errors import file_errors
 from storage.files import check_writable
 from storage.secrets import conceal
+from tasks import prefect_internals
 
 
 def as_parameters(files: Iterable[str]) -> list[str]:
@@ -64,11 +65,10 @@ def _notes_only() -> Iterator[None]:
     def is_shown(record: logging.LogRecord) -> bool:
         if getattr(record, FOR_PEOPLE, False):
             note(record.getMessage())
-        is_of_run = record.name.startswith(("prefect.flow_runs", "prefect.task_runs", "prefect.engine"))
+        is_of_run = record.name.startswith(prefect_internals.RUN_LOGGERS)
         return not is_of_run and record.levelno >= logging.WARNING
 
-    consoles = [] if "PREFECT_LOGGING_LEVEL" in os.environ else logging.getLogger().handlers
-    consoles = [handler for handler in consoles if handler.name == "console"]
+    consoles = [] if "PREFECT_LOGGING_LEVEL" in os.environ else prefect_internals.console_handlers()
     for console in consoles:
         console.addFilter(is_shown)
     try:

@@ -95,7 +95,7 @@ def _print(record: Record, values: list[pricing.Valuation], risk: Sensitivities 
         ]
         for i, value in enumerate(values)
     ]
-    print_table(header + ["delta", "vega"] * bool(risk), rows)
+    print_table([*header, "delta", "vega"] if risk else header, rows)
     for title, part in (("delta", risk.deltas), ("vega", risk.vegas)) if risk else ():
         totals = [(row, sum(row.changes)) for row in part]
         say(f"\nAll trades, for a rise of 1 bp in each quote ({title}):")

@@ -14,7 +14,7 @@ from model.market.periods import Period
 from model.pricing.calibrated import CalibratedModel
 from model.simulation import scenarios
 from model.support.compiled import reproducible
-from storage.readers.labels import IndexNames
+from storage.readers import IndexNames
 from storage.scenarios import write_scenarios
 
 

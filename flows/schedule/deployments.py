@@ -13,6 +13,7 @@ from flows.daily import end_of_day
 from flows.publishing import publish
 from flows.schedule.clock import MarketClock
 from flows.settings import Settings
+from tasks import prefect_internals
 
 
 def schedules(settings: Settings) -> list[Schedule]:
@@ -36,5 +37,5 @@ def serve(settings: Settings) -> None:
 
 async def _until_stopped(runner: Runner) -> None:
     # The runner stops its flow runs on SIGTERM, but would leave them behind on a SIGINT sent to it alone.
-    signal.signal(signal.SIGINT, runner.handle_sigterm)
+    signal.signal(signal.SIGINT, prefect_internals.stopper(runner))
     await runner.start()

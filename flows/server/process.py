@@ -19,6 +19,7 @@ from typing import Any
 from model.errors import HjmflowError
 from storage.errors import file_errors, first_line
 from storage.files import check_writable, locked
+from tasks import prefect_internals
 
 _TEMPORARY = {
     "PREFECT_SERVER_UI_ENABLED": "false",
@@ -40,13 +41,12 @@ def _say(kind: str, text: str) -> None:
 async def _prepare_database() -> None:
     """Create or upgrade Prefect's database, safe from a kill half way and from others doing the same."""
     import sqlalchemy as sa
-    from prefect.server.database import provide_database_interface
     from prefect.settings import get_current_settings
 
     settings = get_current_settings()
     if not settings.server.database.migrate_on_start:
         return
-    url = sa.make_url(provide_database_interface().database_config.connection_url)
+    url = sa.make_url(prefect_internals.database_url())
     file = Path(url.database) if url.get_backend_name() == "sqlite" and url.database else None
     with file_errors(f"write to Prefect's home {settings.home} (PREFECT_HOME)"):
         check_writable(settings.home)
@@ -55,21 +55,14 @@ async def _prepare_database() -> None:
             _say("note", "Creating Prefect's database. This happens once, and takes ten seconds more.")
             await _create_aside(file)
         else:
-            await provide_database_interface().create_db()
+            await prefect_internals.migrate_database()
 
 
 async def _create_aside(file: Path) -> None:
-    from prefect.server.database import provide_database_interface
-    from prefect.server.database.configurations import AioSqliteConfiguration
-    from prefect.server.database.dependencies import temporary_database_config
-
     scratch = file.with_name(f"{file.name}.new")
     for leftover in file.parent.glob(f"{scratch.name}*"):
         leftover.unlink()
-    with temporary_database_config(AioSqliteConfiguration(f"sqlite+aiosqlite:///{scratch}")):
-        database = provide_database_interface()
-        await database.create_db()
-        await (await database.engine()).dispose()
+    await prefect_internals.create_sqlite_database(str(scratch))
     with closing(sqlite3.connect(scratch)) as connection:
         connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     scratch.rename(file)
@@ -102,13 +95,12 @@ async def _serve(
     listener: socket.socket, is_temporary: bool, started: threading.Event, stop: threading.Event
 ) -> None:
     import uvicorn
-    from prefect.server.api.server import create_app
     from prefect.settings import PREFECT_SERVER_DATABASE_MIGRATE_ON_START, temporary_settings
 
     await _prepare_database()
     traffic = _Traffic()
     with temporary_settings({PREFECT_SERVER_DATABASE_MIGRATE_ON_START: False}):
-        app = create_app(ephemeral=is_temporary)
+        app = prefect_internals.server_app(is_temporary)
         config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=5)
         server = uvicorn.Server(config)
         # Signals are left to the parent, which must record the end of its run first.

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 
 from model.errors import HjmflowError
 from storage.errors import UnavailableError, first_line
+from tasks import prefect_internals
 
 _DEFAULTS = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -49,7 +50,7 @@ def prefect_session(meanwhile: Callable[[], object] = lambda: None, port: int | 
                 filter(None, (os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"))
             )
             stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-        stack.callback(_drain)
+        stack.callback(prefect_internals.drain, _STOP_SECONDS)  # While the server still listens.
         yield url
 
 
@@ -91,12 +92,3 @@ def _check_reachable(url: str) -> None:
                 f"Cannot reach the Prefect API at {url}: {first_line(error)}. "
                 "Start it, or unset PREFECT_API_URL to use a temporary server."
             )
-
-
-def _drain() -> None:
-    """Hand over the last task records, events and logs while the server still listens."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    EventsWorker.drain_all(timeout=_STOP_SECONDS)
-    APILogWorker.drain_all(timeout=_STOP_SECONDS)

@@ -13,7 +13,7 @@ _LEAST_NOISE_BP = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class ChosenFit:
     fit: Fit
     free_rmse_bp: float
     anchored_rmse_bp: float | None = None
@@ -35,11 +35,11 @@ def anchored(
 
 def choose(
     objective: Objective, free: Fit, anchor: Calibration | None, settings: CalibrationSettings
-) -> Choice:
+) -> ChosenFit:
     """The fit that is pulled toward the anchor, unless the free one is clearly better."""
     rules, free_rmse = settings.anchoring, objective.rmse_bp(free.point)
     if anchor is None or not rules.enabled:
-        return Choice(free, free_rmse)
+        return ChosenFit(free, free_rmse)
     pulled = anchored(objective, anchor, free_rmse, rules)
     assert pulled.anchor is not None
     start = objective.space.encode(pulled.anchor)
@@ -49,5 +49,5 @@ def choose(
     rmse = objective.rmse_bp(fit.point)
     is_beaten = rmse - free_rmse > max(rules.regime_gain * free_rmse, rules.regime_gain_bp)
     if is_beaten or (free.is_converged and not fit.is_converged):
-        return Choice(free, free_rmse, rmse)
-    return Choice(fit, free_rmse, rmse, is_anchored=True)
+        return ChosenFit(free, free_rmse, rmse)
+    return ChosenFit(fit, free_rmse, rmse, is_anchored=True)

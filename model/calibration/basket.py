@@ -8,7 +8,7 @@ import numpy as np
 from model.market.periods import Period
 from model.market.quotes import BP, Quote, term_label
 from model.pricing.book import Book
-from model.products.options import Option
+from model.products.options import Cap, Option
 from model.settings import CalibrationSettings
 from model.support.arrays import Flags, Floats
 from model.support.grouping import grouped
@@ -33,7 +33,7 @@ def is_wanted(quote: Quote, option: Option, settings: CalibrationSettings) -> bo
 
     if quote.instrument not in basket.instruments or any(matches(each, quote) for each in basket.exclude):
         return False
-    if underlying.is_strip:
+    if isinstance(option, Cap):
         return is_within(underlying.expiry_years + underlying.tenor_years, basket.min_tenor, basket.max_tenor)
     if option.strike.kind == "offset" and abs(option.strike.value) > max_offset(settings):
         return False
@@ -43,7 +43,7 @@ def is_wanted(quote: Quote, option: Option, settings: CalibrationSettings) -> bo
 
 
 def max_offset(settings: CalibrationSettings) -> float:
-    default = HESTON_OFFSET_BP if settings.is_heston else 0.0
+    default = HESTON_OFFSET_BP if settings.description.has_variances else 0.0
     return (default if settings.basket.max_offset_bp is None else settings.basket.max_offset_bp) * BP + 1e-12
 
 
@@ -59,8 +59,9 @@ def basket_weights(
     """The weight of each option's squared error; 0 outside the basket."""
     gaps = np.abs(book.strikes - book.forwards)
     chosen = wanted & (gaps <= max_offset(settings))
-    chosen[nearest_the_money(book, np.flatnonzero(wanted & book.is_strip).tolist())] = True
-    if settings.is_heston:  # a lone strike says nothing of the smile, and would outvote those that do
+    chosen[nearest_the_money(book, np.flatnonzero(wanted & book.is_cap).tolist())] = True
+    if settings.description.has_variances:
+        # A lone strike says nothing of the smile, and would outvote those that do.
         chosen &= np.bincount(book.underlying_of, chosen)[book.underlying_of] > 1
     weights = chosen.astype(float)
     for pattern, weight in settings.basket.weights.items():

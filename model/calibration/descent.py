@@ -1,6 +1,6 @@
 """Levenberg-Marquardt in a box, from many starts at once.
 
-A step of `scipy.optimize.least_squares` costs several times what the rough pricer does, and it takes
+A step of `scipy.optimize.least_squares` costs several times what the approximate pricer does, and it takes
 one start at a time. Here all the starts share each NumPy call, which is what makes a global search
 cheaper than one local fit elsewhere.
 """
@@ -68,7 +68,9 @@ def descend(
     dampings, growth = damping * sizes, np.full(len(points), 2.0)
     is_converged = np.isfinite(costs) & (points.shape[1] == 0)
     live = np.flatnonzero(np.isfinite(costs) & ~is_converged)
-    for _ in range(iterations if len(live) else 0):
+    for _ in range(iterations):
+        if not len(live):
+            break
         here, gradient, hessian, cost = points[live], gradients[live], hessians[live], costs[live]
         least, most = np.maximum(box[0] - here, -_LONGEST_STEP), np.minimum(box[1] - here, _LONGEST_STEP)
         steps = _steps(gradient, hessian + dampings[live, None, None] * identity, least, most)
@@ -89,7 +91,5 @@ def descend(
         growth[live] = np.where(better, 2.0, 2 * growth[live])
         is_converged[live[is_done]] = True
         live = live[~is_done]
-        if not len(live):
-            break
     order = np.argsort(costs, kind="stable")
     return Descent(points[order], costs[order], is_converged[order])

@@ -10,7 +10,8 @@ from model.market.quotes import BP, Strike
 from model.pricing.book import Book
 from model.pricing.calibrated import CalibratedModel
 from model.pricing.flows import swap_flows, swap_gradients
-from model.products.options import Option, Underlyings
+from model.products.options import Option, Swaption
+from model.products.underlyings import Underlyings
 from model.results import ImpliedVol, KeyQuantity, VolError
 from model.support.arrays import Flags
 
@@ -63,9 +64,9 @@ def _at_the_money(
     """The swaptions, by expiry, tenor and index, that the curves reach."""
     curves = model.curves
     underlyings = Underlyings(curves.today, curves.currency, curves.conventions)
-    swaps = {label: underlyings.get("swaption", *label) for label in labels}
+    swaps = {label: underlyings.swap(*label) for label in labels}
     return {
-        label: Option(swap, Strike())
+        label: Swaption(swap, Strike())
         for label, swap in swaps.items()
         if curves.has(swap.index) and not curves.short_curve(swap.index, swap.last_payment)
     }
@@ -78,15 +79,12 @@ def implied_vols(model: CalibratedModel) -> tuple[ImpliedVol, ...]:
         return ()
     pricer = model.pricer(list(options.values()))
     columns = pricer.book.forwards, pricer.book.annuities, pricer.vols(model.parameters.vector) / BP
-    return tuple(
-        ImpliedVol(
-            index, expiry, tenor, option.underlying.expiry_years, option.underlying.tenor_years, *figures
-        )
-        for ((expiry, tenor, index), option), figures in zip(
-            options.items(), np.transpose(columns).tolist(), strict=True
-        )
-        if np.isfinite(figures).all()
-    )
+    rows = []
+    for (expiry, tenor, index), figures in zip(options, np.transpose(columns).tolist(), strict=True):
+        swap = options[expiry, tenor, index].underlying
+        if np.isfinite(figures).all():
+            rows.append(ImpliedVol(index, expiry, tenor, swap.expiry_years, swap.tenor_years, *figures))
+    return tuple(rows)
 
 
 def key_quantities(model: CalibratedModel) -> tuple[KeyQuantity, ...]:
@@ -98,11 +96,9 @@ def key_quantities(model: CalibratedModel) -> tuple[KeyQuantity, ...]:
             f"vol_{expiry}x{tenor}_bp": vol for (expiry, tenor, _), vol in zip(options, vols, strict=True)
         }
     if len(pair := _at_the_money(model, [("1Y", "2Y", ""), ("1Y", "10Y", "")])) == 2:
-        flows, parameters = (
-            swap_flows(Book(list(pair.values()), model.curves, model.local_weights)),
-            model.parameters,
-        )
-        gradients = swap_gradients(parameters.vector, parameters.factors, flows, True)[0]
+        parameters = model.parameters
+        flows = swap_flows(Book(list(pair.values()), model.curves, model.local_weights))
+        gradients = swap_gradients(parameters.vector, parameters.description.layout, flows, True)[0]
         moves = gradients @ parameters.covariance(flows.times[0]) @ gradients.T
         found[KEY_CORRELATION] = moves[0, 1] / np.sqrt(moves[0, 0] * moves[1, 1])
     return tuple(KeyQuantity(name, float(value)) for name, value in found.items() if np.isfinite(value))

@@ -25,7 +25,7 @@ from model.support.compiled import reproducible
 
 @dataclass(frozen=True, eq=False)
 class FreeFit:
-    """`outliers` are places in the market's basket."""
+    """`outliers` are positions in the market's basket."""
 
     market: Market
     fit: Fit
@@ -37,7 +37,7 @@ def objective_of(market: Market) -> Objective:
     """The errors of the market's basket."""
     settings, book = market.settings, market.book(market.basket)
     space = Space.of(settings, has_tenors=any(not each.convention.is_overnight for each in book.underlyings))
-    pricer = pricer_for(book, space.factors, space.is_heston, settings.pricer == "frozen")
+    pricer = pricer_for(book, space.description, settings.pricer == "frozen")
     return Objective(pricer, space, market.vols[market.basket], market.weights[market.basket])
 
 
@@ -65,13 +65,12 @@ def fit_anchored(free: FreeFit, past: Past) -> Calibration:
     with reproducible():
         started = perf_counter()
         objective = objective_of(market).without(free.outliers)
-        choice = choose(objective, free.fit, anchor, settings)
-        parameters = estimates(objective, choice.fit.point)
+        chosen = choose(objective, free.fit, anchor, settings)
+        parameters = estimates(objective, chosen.fit.point)
         values = Parameters({row.name: row.value for row in parameters})
         model = CalibratedModel(market.curves, values, (), settings.pricer == "frozen")
-        model, local_alerts = _with_exact_fit(
-            model, market, [i for i in subset_of(market) if not is_outlier[i]]
-        )
+        subset = [i for i in subset_of(market) if not is_outlier[i]]
+        model, local_alerts = _with_exact_fit(model, market, subset)
         seconds = free.seconds + perf_counter() - started
         rows, row_alerts = vol_errors(model, market, (market.weights > 0) & ~is_outlier, is_outlier)
         errors = np.array([row.error_bp for row in rows if row.in_fit])
@@ -82,10 +81,10 @@ def fit_anchored(free: FreeFit, past: Past) -> Calibration:
             rmse_bp=float(np.sqrt(np.mean(errors**2))),
             max_error_bp=float(np.abs(errors).max()),
             fit_seconds=seconds,
-            free_rmse_bp=choice.free_rmse_bp,
-            anchored_rmse_bp=choice.anchored_rmse_bp,
-            is_anchored=choice.is_anchored,
-            is_regime_change=choice.is_regime_change,
+            free_rmse_bp=chosen.free_rmse_bp,
+            anchored_rmse_bp=chosen.anchored_rmse_bp,
+            is_anchored=chosen.is_anchored,
+            is_regime_change=chosen.is_regime_change,
             parameters=parameters,
             vol_errors=rows,
             implied_vols=implied_vols(model),
@@ -97,7 +96,7 @@ def fit_anchored(free: FreeFit, past: Past) -> Calibration:
             alerts=(),
         )
     alerts = [*market.alerts, *_eta_alerts(market), *local_alerts, *row_alerts]
-    if not choice.fit.is_converged:
+    if not chosen.fit.is_converged:
         message = "The fit did not converge. Raise max_iterations, or check the vols."
         alerts.append(Alert("not_converged", "error", message))
     return replace(result, alerts=tuple(alerts))
@@ -109,18 +108,17 @@ def _with_exact_fit(
     if not subset:
         return model, []
     local = LocalFit(market, subset)
-    targets = market.vols[local.places]
+    targets = market.vols[local.positions]
     point = local.solve(model, targets)
-    return model.with_local_weights(local.weights(point)), local.alerts(
-        local.misses_bp(model, targets, point)
-    )
+    misses = local.misses_bp(model, targets, point)
+    return model.with_local_weights(local.weights(point)), local.alerts(misses)
 
 
 def _eta_alerts(market: Market) -> list[Alert]:
     """eta is how vols differ by index tenor, so it takes two tenors to see it."""
     swaps = [market.options[i].underlying for i in market.basket]
     tenors = {swap.convention.tenor_months for swap in swaps}
-    if market.settings.model in ("g2", "mmg") or len(tenors) > 1:
+    if not market.settings.description.has_stochastic_basis or len(tenors) > 1:
         return []
     if tenors == {0}:
         message = "The basket is on an overnight index, where eta has no effect: it is held at 0."

@@ -18,7 +18,7 @@ from model.calibration.preparation import Market
 from model.market.periods import Period
 from model.market.quotes import BP, Strike
 from model.pricing.calibrated import CalibratedModel
-from model.products.options import Underlying
+from model.products.options import Cap, Option, Swaption
 from model.results import LocalWeight
 from model.support.arrays import Floats
 from model.support.grouping import grouped
@@ -33,20 +33,21 @@ _BUMP = 1e-6
 
 
 def subset_of(market: Market) -> list[int]:
-    """The places in the market of the options that `exact_fit.subset` names."""
+    """The positions in the market of the options that `exact_fit.subset` names."""
     subset = market.settings.exact_fit.subset
     if subset is None:
         return []
     shape, _, size = subset.partition(":")
 
-    def is_member(underlying: Underlying, strike: Strike) -> bool:
+    def is_member(option: Option) -> bool:
         if shape == "caps":
-            return underlying.is_strip and (not size or strike == Strike.parse(size))
-        expiry, tenor = underlying.expiry_years, underlying.tenor_years
+            return isinstance(option, Cap) and (not size or option.strike == Strike.parse(size))
+        expiry, tenor = option.underlying.expiry_years, option.underlying.tenor_years
         years = {"coterminal": expiry + tenor, "column": tenor, "row": expiry}[shape]
-        return not underlying.is_strip and strike.is_atm and abs(years - Period.parse(size).years) < 0.02
+        is_on_line = abs(years - Period.parse(size).years) < 0.02
+        return isinstance(option, Swaption) and option.strike.is_atm and is_on_line
 
-    members = [i for i, option in enumerate(market.options) if is_member(option.underlying, option.strike)]
+    members = [i for i, option in enumerate(market.options) if is_member(option)]
     members = [i for i in members if market.weights[i] > 0] or members
     if not members:
         raise market.day.error(
@@ -57,7 +58,7 @@ def subset_of(market: Market) -> list[int]:
 
 @dataclass(frozen=True, slots=True)
 class _Bucket:
-    place: int  # of its option, in the market
+    position: int  # of its option, in the market
     index: str
     until: date
     forward: float
@@ -66,12 +67,13 @@ class _Bucket:
     wings: tuple[int, ...]  # the options below and above the money that measure its skew, if any
 
 
-def _knots(market: Market, places: Sequence[int]) -> dict[int, int]:
+def _knots(market: Market, positions: Sequence[int]) -> dict[int, int]:
     """The last day of the bucket of each option on one index, in order."""
-    legs = {i: market.options[i].underlying.floating for i in places}
+    legs = {i: market.options[i].underlying.floating for i in positions}
     ends = sorted((int(leg.ends[-1]), i) for i, leg in legs.items())
     starts = sorted((int(leg.starts[0]), i) for i, leg in legs.items())
-    for days, knots in ((starts, [*starts[1:], ends[-1]]), (ends, ends)):
+    up_to_next_start, up_to_own_end = (starts, [*starts[1:], ends[-1]]), (ends, ends)
+    for days, knots in (up_to_next_start, up_to_own_end):
         if all(later[0] - earlier[0] > _MARGIN_DAYS for earlier, later in pairwise(days)):
             return {i: knot + _MARGIN_DAYS for (_, i), (knot, _) in zip(days, knots, strict=True)}
     raise market.day.error(
@@ -79,26 +81,26 @@ def _knots(market: Market, places: Sequence[int]) -> dict[int, int]:
     )
 
 
-def _buckets(market: Market, places: Sequence[int]) -> list[_Bucket]:
+def _buckets(market: Market, positions: Sequence[int]) -> list[_Bucket]:
     buckets, points = [], market.build.points
-    for index, group in grouped(places, lambda i: market.options[i].underlying.index).items():
+    for index, group in grouped(positions, lambda i: market.options[i].underlying.index).items():
         name = market.curves.discount_index if market.curves.is_single else index
         lowest = min(point.forward_rate for point in points if point.index == name)
         for i, knot in _knots(market, group).items():
             leg = market.options[i].underlying.floating
             forwards = market.curves.projection(index).interest(leg.starts, leg.ends) / leg.accruals
-            shifts = 1 / leg.accruals.mean(), max(_LEAST_SHIFTED_RATE - min(lowest, forwards.min()), 0.0)
-            buckets.append(
-                _Bucket(i, index, date.fromordinal(knot), forwards.mean(), *shifts, _wings(market, i))
-            )
+            usual_shift = 1 / leg.accruals.mean()
+            least_shift = max(_LEAST_SHIFTED_RATE - min(lowest, forwards.min()), 0.0)
+            until, wings = date.fromordinal(knot), _wings(market, i)
+            buckets.append(_Bucket(i, index, until, forwards.mean(), usual_shift, least_shift, wings))
     return buckets
 
 
-def _wings(market: Market, place: int) -> tuple[int, ...]:
-    rules, underlying = market.settings.exact_fit, market.options[place].underlying
+def _wings(market: Market, position: int) -> tuple[int, ...]:
+    rules, underlying = market.settings.exact_fit, market.options[position].underlying
     smile = [i for i, option in enumerate(market.options) if option.underlying is underlying]
     strikes = market.book(smile).strikes
-    gaps = strikes - strikes[smile.index(place)]
+    gaps = strikes - strikes[smile.index(position)]
     near = [i for i in np.argsort(gaps).tolist() if abs(gaps[i]) <= rules.skew_offset_bp * BP + 1e-12]
     return (smile[near[0]], smile[near[-1]]) if rules.skew and gaps[near[-1]] > gaps[near[0]] else ()
 
@@ -106,17 +108,18 @@ def _wings(market: Market, place: int) -> tuple[int, ...]:
 class LocalFit:
     """The unknowns are the log of each bucket's vol level, then 1/(k + F) of each that has a skew."""
 
-    def __init__(self, market: Market, places: Sequence[int]) -> None:
-        self._buckets = _buckets(market, places)
+    def __init__(self, market: Market, positions: Sequence[int]) -> None:
+        self._buckets = _buckets(market, positions)
         self._skewed = [bucket for bucket in self._buckets if bucket.wings]
-        self.places = [bucket.place for bucket in self._buckets] + [i for b in self._skewed for i in b.wings]
-        self._market, self._options = market, [market.options[i] for i in self.places]
+        wings = [i for bucket in self._skewed for i in bucket.wings]
+        self.positions = [bucket.position for bucket in self._buckets] + wings
+        self._market, self._options = market, [market.options[i] for i in self.positions]
         size = len(self._buckets)
         ranges = [
             [1 / (k + b.forward) for k in (_LARGEST_SHIFT, b.least_shift, b.usual_shift)]
             for b in self._skewed
         ]
-        low, high, self.start = np.array([[*_QHAT_RANGE, 0.0]] * size + ranges).T
+        low, high, self._start = np.array([[*_QHAT_RANGE, 0.0]] * size + ranges).T
         self._box = low, high
 
     def weights(self, point: Floats) -> tuple[LocalWeight, ...]:
@@ -130,7 +133,7 @@ class LocalFit:
         return tuple(rows)
 
     def misses_bp(self, model: CalibratedModel, targets: Floats, point: Floats) -> Floats:
-        """The error of each level, then of each skew. `targets` are the market vols of `places`."""
+        """The error of each level, then of each skew. `targets` are the market vols of `positions`."""
         errors = (model.with_local_weights(self.weights(point)).vols(self._options) - targets) / BP
         size = len(self._buckets)
         return np.concatenate([errors[:size], errors[size + 1 :: 2] - errors[size::2]])
@@ -140,7 +143,7 @@ class LocalFit:
         moved = [self.misses_bp(model, targets, point + bump) for bump in _BUMP * np.eye(len(point))]
         return misses, (np.array(moved) - misses).T / _BUMP
 
-    def solve(self, model: CalibratedModel, targets: Floats, start: Floats | None = None) -> Floats:
+    def solve(self, model: CalibratedModel, targets: Floats) -> Floats:
         size, (low, high) = len(self._buckets), self._box
         scales = np.where(np.arange(len(low)) < size, _LEVEL_WEIGHT, 1.0)
 
@@ -148,9 +151,7 @@ class LocalFit:
             misses, slopes = self.slopes(model, targets, points[0])
             return (scales * misses)[None], (scales[:, None] * slopes)[None]
 
-        point: Floats = descend(
-            both, (self.start if start is None else start)[None], self._box, 60, 1e-12, 1e-11
-        ).points[0]
+        point: Floats = descend(both, self._start[None], self._box, 60, 1e-12, 1e-11).points[0]
         if self._skewed:  # hold the shifts, so that a skew out of reach costs the levels nothing
             scales[size:] = 0.0
             held = np.append(low[:size], point[size:]), np.append(high[:size], point[size:])
@@ -174,7 +175,7 @@ class LocalFit:
         def named(buckets: list[_Bucket], misses: Floats, limit: float) -> list[str]:
             pairs = zip(buckets, misses.tolist(), strict=True)
             return [
-                f"{quotes[b.place].label} ({miss:+.2f} bp)" for b, miss in pairs if not abs(miss) <= limit
+                f"{quotes[b.position].label} ({miss:+.2f} bp)" for b, miss in pairs if not abs(miss) <= limit
             ]
 
         alerts = []
@@ -183,7 +184,7 @@ class LocalFit:
         if missed := named(self._skewed, misses_bp[size:], _SKEW_BP):
             message = f"A shift cannot reach the skew of {listed(missed)}: it spans normal to lognormal only."
             alerts.append(Alert("skew_not_reached", "warning", message))
-        flat = [quotes[bucket.place].label for bucket in self._buckets if not bucket.wings]
+        flat = [quotes[bucket.position].label for bucket in self._buckets if not bucket.wings]
         if flat and self._market.settings.exact_fit.skew:
             message = f"No skew is quoted for {listed(flat)}, which keep k = 1/tau."
             alerts.append(Alert("skew_not_quoted", "info" if self._skewed else "warning", message))

@@ -31,9 +31,9 @@ class Objective:
         """What turns each vol error into its residual."""
         return np.asarray(np.sqrt(self.weights / self.weights.sum()) / BP)
 
-    def without(self, places: list[int]) -> "Objective":
+    def without(self, positions: list[int]) -> "Objective":
         weights = self.weights.copy()
-        weights[places] = 0.0
+        weights[positions] = 0.0
         return replace(self, weights=weights)
 
     def _rows(self, thetas: Floats, slopes: Floats, vols: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
@@ -50,16 +50,16 @@ class Objective:
         vols, jacobians = zip(*map(self.pricer.vols_and_jacobian, thetas), strict=True)
         return self._rows(thetas, slopes, np.array(vols), np.array(jacobians))
 
-    def rough(self, near: Floats | None = None) -> Residuals:
-        """The residuals by the rough pricer, shifted if asked to equal the exact ones at the point `near`."""
+    def approximate(self, near: Floats | None = None) -> Residuals:
+        """Residuals by the approximate pricer, shifted if asked to equal the exact ones at `near`."""
         shift: Floats | float = 0.0
         if near is not None:
             theta = self.space.decode(near)
-            shift = np.nan_to_num(self.pricer.vols(theta) - self.pricer.rough(theta[None])[0][0])
+            shift = np.nan_to_num(self.pricer.vols(theta) - self.pricer.approximate(theta[None])[0][0])
 
         def residuals(points: Floats) -> tuple[Floats, Floats]:
             thetas, slopes = self.space.decode_with_slopes(points)
-            vols, jacobian = self.pricer.rough(thetas)
+            vols, jacobian = self.pricer.approximate(thetas)
             return self._rows(thetas, slopes, vols + shift, jacobian)
 
         return residuals

@@ -6,7 +6,7 @@ import numpy as np
 
 from model.calibration.descent import descend
 from model.calibration.objective import Objective
-from model.calibration.search import Fit, polish, search
+from model.calibration.search import Fit, effort_for, polish, search
 from model.checks.settings import GateSettings
 from model.market.quotes import BP
 from model.pricing.book import Book
@@ -22,22 +22,18 @@ _SUSPECT = 0.5
 
 def _neighbours(book: Book) -> list[list[int]]:
     """For each option, those next to it along the expiries, tenors and strikes; none at a corner."""
-    places = [
-        (
-            each.underlying.expiry_years,
-            each.underlying.tenor_years,
-            each.strike.value,
-            each.underlying.is_strip,
-        )
-        for each in book.options
+    cells = [
+        (each.underlying.expiry_years, each.underlying.tenor_years, each.strike.value, is_cap)
+        for each, is_cap in zip(book.options, book.is_cap.tolist(), strict=True)
     ]
-    neighbours: list[list[int]] = [[] for _ in places]
-    edges = np.zeros(len(places))
+    neighbours: list[list[int]] = [[] for _ in cells]
+    edges = np.zeros(len(cells))
     for axis in range(3):
-        across = [place[:axis] + place[axis + 1 :] for place in places]
-        for line in grouped(range(len(places)), across.__getitem__).values():
-            line.sort(key=places.__getitem__)
-            edges[[line[0], line[-1]]] += len(line) > 1
+        across = [cell[:axis] + cell[axis + 1 :] for cell in cells]
+        for line in grouped(range(len(cells)), across.__getitem__).values():
+            line.sort(key=cells.__getitem__)
+            if len(line) > 1:
+                edges[[line[0], line[-1]]] += 1
             for one, other in pairwise(line):
                 neighbours[one].append(other)
                 neighbours[other].append(one)
@@ -46,7 +42,7 @@ def _neighbours(book: Book) -> list[list[int]]:
 
 def _variance_ratios(objective: Objective, point: Floats, left_out: list[int]) -> Floats:
     """Each error's variance over that of the noise: 1 - leverage in the fit, 1 + leverage out of it."""
-    jacobian = objective.rough()(point[None])[1][0]
+    jacobian = objective.approximate()(point[None])[1][0]
     signs = np.full(len(jacobian), -1.0)
     signs[left_out] = 1.0
     curvature = jacobian[signs < 0].T @ jacobian[signs < 0]
@@ -77,7 +73,7 @@ def _excess(
 
 
 def fit_without_outliers(objective: Objective, settings: CalibrationSettings) -> tuple[Fit, list[int]]:
-    """The global fit, and the places in the book of the quotes that it leaves out.
+    """The global fit, and the positions in the book of the quotes that it leaves out.
 
     Bad quotes drag a fit toward them and hide each other, so suspects are peeled off, worst first, with
     a refit between. None goes if more than the allowed share would have to, if their going gains little,
@@ -85,12 +81,13 @@ def fit_without_outliers(objective: Objective, settings: CalibrationSettings) ->
     """
     gates, whole = settings.gates, search(objective, settings)
     allowed = int(gates.max_outlier_share * len(objective.targets) + 1e-9)
-    neighbours, steps = _neighbours(objective.pricer.book), 6 if objective.space.is_heston else 40
+    neighbours, effort = _neighbours(objective.pricer.book), effort_for(objective.space)
+    steps = effort.peeling_steps
 
     def judged(left_out: list[int], point: Floats) -> tuple[Floats, Floats, Floats]:
         if left_out:
             rest = objective.without(left_out)
-            point = descend(rest.rough(point), point[None], rest.space.box, steps, 1e-4, 1e-6).points[0]
+            point = descend(rest.approximate(point), point[None], rest.space.box, steps, 1e-4, 1e-6).points[0]
         errors = objective.errors_bp(point)
         ratios = _variance_ratios(objective, point, left_out)
         return point, errors, _excess(errors, ratios, objective.targets + errors * BP, neighbours, gates)
@@ -111,5 +108,5 @@ def fit_without_outliers(objective: Objective, settings: CalibrationSettings) ->
     is_worth_it = before @ before - after @ after > len(outliers) * _limit_bp(before, gates) ** 2
     if not (outliers and is_worth_it) or (suspects and np.sqrt(np.mean(after**2)) > gates.warn_rmse_bp):
         return whole, []
-    rest = objective.without(outliers)  # a Heston search is too slow to repeat
-    return polish(rest, point[None], settings) if rest.space.is_heston else search(rest, settings), outliers
+    rest = objective.without(outliers)
+    return search(rest, settings) if effort.is_repeatable else polish(rest, point[None], settings), outliers

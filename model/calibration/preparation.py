@@ -14,9 +14,10 @@ from model.curves.bootstrap import CurveBuild, bootstrap
 from model.curves.curve import CurveSet
 from model.curves.instruments import blamed_on
 from model.curves.selection import disagreement
-from model.market.quotes import OPTION_INSTRUMENTS, OPTION_QUOTES, DayQuotes, Quote, Strike
+from model.market.quotes import OPTION_INSTRUMENTS, OPTION_QUOTES, DayQuotes, Quote
 from model.pricing.book import Book
-from model.products.options import Option, Underlyings
+from model.products.options import Option, option_of
+from model.products.underlyings import Underlyings
 from model.settings import CalibrationSettings
 from model.support.arrays import Floats
 from model.support.compiled import reproducible
@@ -47,11 +48,11 @@ class Market:
 
     @cached_property
     def basket(self) -> list[int]:
-        """The places of the options that are fitted."""
+        """The positions of the options that are fitted."""
         return np.flatnonzero(self.weights).tolist()
 
-    def book(self, places: Sequence[int]) -> Book:
-        return Book([self.options[i] for i in places], self.curves)
+    def book(self, positions: Sequence[int]) -> Book:
+        return Book([self.options[i] for i in positions], self.curves)
 
 
 def quoted_normal_vols(quotes: Sequence[Quote], book: Book) -> Floats:
@@ -59,8 +60,9 @@ def quoted_normal_vols(quotes: Sequence[Quote], book: Book) -> Floats:
     kinds, values = np.array([q.quote for q in quotes]), np.array([q.value for q in quotes])
     if (kinds == "normal_vol").all():
         return values
-    underlyings = (option.underlying for option in book.options)
-    paid_on = np.array([u.floating.starts[0] if u.is_strip else u.expiries[0] for u in underlyings])
+    underlyings = [option.underlying for option in book.options]
+    starts, expiries = [u.floating.starts[0] for u in underlyings], [u.expiries[0] for u in underlyings]
+    paid_on = np.where(book.is_cap, starts, expiries)
     premiums = values * np.where(kinds == "forward_premium", book.curves.discount_factors(paid_on), 1.0)
     of_lognormal = book.lognormal_time_values(values, np.array([q.shift for q in quotes]))
     time_values = np.where(kinds == "lognormal_vol", of_lognormal, premiums - book.intrinsic_values)
@@ -83,7 +85,7 @@ class _Sieve:
     lost: int = 0
 
     def drop(
-        self, code: str, problem: Callable[[_Candidate], str | None], remedy: str, is_vital: bool
+        self, code: str, problem: Callable[[_Candidate], str | None], remedy: str, *, is_vital: bool = False
     ) -> None:
         found = {each: text for each in self.kept if (text := problem(each))}
         wanted = [each for each in found if each.is_wanted]
@@ -130,7 +132,7 @@ def prepare_market(day: DayQuotes, settings: CalibrationSettings) -> Market:
 def _require_basket(day: DayQuotes, settings: CalibrationSettings, has_basket: bool) -> None:
     if not has_basket:
         basket = settings.basket
-        strikes = "quoted at several strikes" if settings.is_heston else "at the money"
+        strikes = "quoted at several strikes" if settings.description.has_variances else "at the money"
         raise day.error(
             f"has no {' or '.join(basket.instruments)}s to fit: none is {strikes} with an expiry from "
             f"{basket.min_expiry} to {basket.max_expiry} and a tenor from {basket.min_tenor} to "
@@ -143,14 +145,13 @@ def _one_quote_an_option(day: DayQuotes, settings: CalibrationSettings) -> _Siev
     for quote in day.quotes:
         if quote.instrument in OPTION_INSTRUMENTS:
             with blamed_on(quote):
-                underlying = underlyings.get(quote.instrument, quote.start, quote.tenor, quote.index)
-                option = Option(underlying, Strike.parse(quote.strike), quote.instrument != "floor")
+                labels = quote.instrument, quote.start, quote.tenor, quote.strike, quote.index
+                option = option_of(underlyings, *labels)
             candidates.append(_Candidate(quote, option, is_wanted(quote, option, settings)))
 
     chosen, conflicts, second_surfaces = [], {}, set()
-    for group in grouped(
-        candidates, lambda c: (c.quote.instrument, c.option.underlying, c.option.strike)
-    ).values():
+    by_option = grouped(candidates, lambda c: (c.quote.instrument, c.option.underlying, c.option.strike))
+    for group in by_option.values():
         best = min(group, key=lambda each: OPTION_QUOTES.index(each.quote.quote))
         conflicts[best.quote] = disagreement([c.quote for c in group if c.quote.quote == best.quote.quote])
         second_surfaces |= {
@@ -168,14 +169,14 @@ def _one_quote_an_option(day: DayQuotes, settings: CalibrationSettings) -> _Siev
         names = listed([each.quote.label for each in sorted(spare, key=_grid_order)], 3)
         message = f"Priced but not fitted, being quoted only on a second, less trusted surface: {names}."
         sieve.alerts.append(Alert("second_surface", "info", message))
-    sieve.drop("conflicting_quotes", lambda each: conflicts[each.quote], "Keep one value for each.", False)
+    sieve.drop("conflicting_quotes", lambda each: conflicts[each.quote], "Keep one value for each.")
     return sieve
 
 
 def _grid_order(each: _Candidate) -> tuple[object, ...]:
     swap, strike = each.option.underlying, each.option.strike
-    place = swap.expiry_years, swap.tenor_years, swap.index, strike.kind, strike.value
-    return OPTION_INSTRUMENTS.index(each.quote.instrument), *place
+    position = swap.expiry_years, swap.tenor_years, swap.index, strike.kind, strike.value
+    return OPTION_INSTRUMENTS.index(each.quote.instrument), *position
 
 
 def _drop_without_curves(sieve: _Sieve, build: CurveBuild, settings: CalibrationSettings) -> None:
@@ -183,11 +184,9 @@ def _drop_without_curves(sieve: _Sieve, build: CurveBuild, settings: Calibration
 
     def missing(each: _Candidate) -> str | None:
         index = each.option.underlying.index
-        return (
-            None
-            if curves.has(index)
-            else f"the {each.quote.label} needs the {index} curve, which has no quotes"
-        )
+        if curves.has(index):
+            return None
+        return f"the {each.quote.label} needs the {index} curve, which has no quotes"
 
     def short(each: _Candidate) -> str | None:
         underlying = each.option.underlying
@@ -196,13 +195,12 @@ def _drop_without_curves(sieve: _Sieve, build: CurveBuild, settings: Calibration
         end, last = date.fromordinal(underlying.last_payment), date.fromordinal(curves.last_day(name))
         return f"the {each.quote.label} runs to {end}, and the {name} curve stops on {last}"
 
-    sieve.drop(
-        "missing_curve", missing, "Add that curve's quotes, or narrow the basket in the settings.", True
-    )
+    remedy = "Add that curve's quotes, or narrow the basket in the settings."
+    sieve.drop("missing_curve", missing, remedy, is_vital=True)
     if not settings.curves.extrapolate:
         has_conflicts = any(alert.code == "conflicting_quotes" for alert in build.alerts)
         remedy = "Settle the conflicting curve quotes" if has_conflicts else "Add longer curve quotes"
-        sieve.drop("short_curve", short, f"{remedy}, narrow the basket, or set curves.extrapolate.", False)
+        sieve.drop("short_curve", short, f"{remedy}, narrow the basket, or set curves.extrapolate.")
     elif beyond := [text for each in sieve.kept if (text := short(each))]:
         message = f"{len(beyond)} options are priced on flat forwards beyond a curve: {listed(beyond, 2)}."
         sieve.alerts.append(Alert("extrapolated_curve", "warning", message))
@@ -222,4 +220,5 @@ def _drop_undefined_lognormals(sieve: _Sieve, curves: CurveSet) -> None:
         name, rate = min(("forward", forward), ("strike", book.strikes[i]), key=lambda pair: pair[1])
         if rate + quote.shift <= 0:
             problems[each] = f"{stated} on a negative {name} of {percent(rate)}, with {shift}"
-    sieve.drop("undefined_lognormal", problems.get, "Give its shift, or quote it as a normal vol.", True)
+    remedy = "Give its shift, or quote it as a normal vol."
+    sieve.drop("undefined_lognormal", problems.get, remedy, is_vital=True)

@@ -1,7 +1,8 @@
-"""The global search on the rough pricer, and the polish on the exact one."""
+"""The global search on the approximate pricer, and the polish on the exact one."""
 
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,18 +10,37 @@ from model.calibration.basket import nearest_the_money
 from model.calibration.descent import Descent, descend
 from model.calibration.objective import Objective
 from model.calibration.space import Space
-from model.dynamics.parameters import Parameters, family
+from model.dynamics.description import family
+from model.dynamics.parameters import Parameters
 from model.errors import InputError
 from model.pricing.pricer import pricer_for
 from model.settings import CalibrationSettings
 from model.support.arrays import Floats
 
-_ROUGH_TOLERANCE, _TOLERANCE = 1e-6, 1e-9
-_SCOUTING_STEPS = 30
+_APPROXIMATE_TOLERANCE = 1e-6
 _RIVAL_COST = 1.04
-"""An optimum of the rough pricer within this factor of the best may be the better one once polished."""
+"""An optimum of the approximate pricer within this factor of the best may be the better one once polished."""
 
-_SETTLED_BP = 1e-3
+_NEGLIGIBLE_GAIN_BP = 1e-3
+
+
+class Effort(NamedTuple):
+    """How hard to search. A Heston price costs about a hundred Gaussian ones, so it gets less."""
+
+    scouting_steps: int
+    rivals: int
+    tolerance: float
+    polishing_steps: int
+    peeling_steps: int
+    is_repeatable: bool
+
+
+_GAUSSIAN = Effort(30, rivals=2, tolerance=1e-9, polishing_steps=10**6, peeling_steps=40, is_repeatable=True)
+_HESTON = Effort(8, rivals=1, tolerance=1e-6, polishing_steps=12, peeling_steps=6, is_repeatable=False)
+
+
+def effort_for(space: Space) -> Effort:
+    return _HESTON if space.description.has_variances else _GAUSSIAN
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,28 +52,26 @@ class Fit:
 
 def polish(objective: Objective, starts: Floats, settings: CalibrationSettings) -> Fit:
     """The best of the local optima near some points."""
-    box, iterations = objective.space.box, settings.max_iterations
-    near = descend(objective.rough(starts[0]), starts, box, iterations, _ROUGH_TOLERANCE, 1e-5)
-    rivals = near.points[_distinct(near, 1 if objective.space.is_heston else 2)]
-    tolerance, steps = (1e-6, min(iterations, 12)) if objective.space.is_heston else (_TOLERANCE, iterations)
-    found = descend(objective.exact, rivals, box, steps, tolerance, 1e-8)
+    box, iterations, effort = objective.space.box, settings.max_iterations, effort_for(objective.space)
+    near = descend(objective.approximate(starts[0]), starts, box, iterations, _APPROXIMATE_TOLERANCE, 1e-5)
+    rivals = near.points[_distinct(near, effort.rivals)]
+    steps = min(iterations, effort.polishing_steps)
+    found = descend(objective.exact, rivals, box, steps, effort.tolerance, 1e-8)
     fit = Fit(found.points[0], float(found.costs[0]), bool(found.is_converged[0]))
     if fit.is_converged or not np.isfinite(fit.cost):
         return fit
     # Out of steps. A fit that only creeps along a flat valley has its vols, and that counts.
-    further = descend(objective.exact, fit.point[None], box, 10, tolerance, 1e-6)
+    further = descend(objective.exact, fit.point[None], box, 10, effort.tolerance, 1e-6)
     gain = np.sqrt(fit.cost) - np.sqrt(further.costs[0])
-    return Fit(further.points[0], float(further.costs[0]), bool(gain < _SETTLED_BP))
+    return Fit(further.points[0], float(further.costs[0]), bool(gain < _NEGLIGIBLE_GAIN_BP))
 
 
 def _distinct(found: Descent, most: int) -> list[int]:
     """The best start, and the next few that ended somewhere else at nearly the same cost."""
     chosen = [0]
     for i in np.flatnonzero(found.costs <= _RIVAL_COST * found.costs[0]).tolist():
-        if (
-            len(chosen) < most
-            and np.abs(found.points[chosen] - found.points[i]).max(1, initial=0).min() > 0.5
-        ):
+        distance = np.abs(found.points[chosen] - found.points[i]).max(1, initial=0).min()
+        if len(chosen) < most and distance > 0.5:
             chosen.append(i)
     return chosen
 
@@ -61,29 +79,30 @@ def _distinct(found: Descent, most: int) -> list[int]:
 def search(objective: Objective, settings: CalibrationSettings) -> Fit:
     """Descend a little from many seeded starts, follow the best quarter to their ends, and polish."""
     space, rng = objective.space, np.random.default_rng(settings.seed)
-    nested = _from_one_factor_less(objective, settings) if space.factors > 2 else None
-    if space.is_heston:
-        starts, steps = _heston_starts(objective, settings, rng), 8
+    nested = _from_one_factor_less(objective, settings) if space.description.factors > 2 else None
+    if space.description.has_variances:
+        starts = _heston_starts(objective, settings, rng)
     else:
-        starts, steps = _level_matched(objective, space.sample(settings.starts, rng)), _SCOUTING_STEPS
-    rough = objective.rough()
-    scouts = descend(rough, starts, space.box, min(steps, settings.max_iterations), 1e-4)
+        starts = _level_matched(objective, space.sample(settings.starts, rng))
+    steps = min(effort_for(space).scouting_steps, settings.max_iterations)
+    scouts = descend(objective.approximate(), starts, space.box, steps, 1e-4)
     if not np.isfinite(scouts.costs[0]):
         raise InputError("No valid parameters lie within the fixed values and bounds. Widen them.")
     best = scouts.points[: max(len(starts) // 4, 1)]
     if nested is None:
         return polish(objective, best, settings)
     # The smaller model's optimum stays a candidate, so one factor more can never fit worse.
-    same = descend(objective.exact, nested[:1], space.box, 3, _TOLERANCE)
+    same = descend(objective.exact, nested[:1], space.box, 3, _GAUSSIAN.tolerance)
     grown = polish(objective, np.vstack([best, nested[1:]]), settings)
     return grown if grown.cost <= same.costs[0] else Fit(same.points[0], float(same.costs[0]), True)
 
 
 def _level_matched(objective: Objective, thetas: Floats) -> Floats:
     """Starting points, with every h scaled so that the model's vols are at the market's level."""
-    thetas = thetas[np.isfinite(thetas).all(axis=1)] if np.isfinite(thetas).all(axis=1).any() else thetas
-    level = objective.targets.mean() / objective.pricer.rough(thetas)[0].mean(axis=1)
-    thetas[:, 1 : 3 * objective.space.factors : 3] *= level[:, None]
+    if (is_valid := np.isfinite(thetas).all(axis=1)).any():
+        thetas = thetas[is_valid]
+    level = objective.targets.mean() / objective.pricer.approximate(thetas)[0].mean(axis=1)
+    thetas[:, objective.space.description.layout.h] *= level[:, None]
     return objective.space.encode(thetas)
 
 
@@ -91,11 +110,11 @@ def _heston_starts(objective: Objective, settings: CalibrationSettings, rng: np.
     """The Gaussian optima of the strikes nearest the money, with seeded variance parameters."""
     space, book = objective.space, objective.pricer.book
     central = nearest_the_money(book, np.flatnonzero(objective.weights).tolist())
-    pricer = pricer_for(replace(book, options=[book.options[i] for i in central]), space.factors)
-    gaussian_space = Space(space.factors, False, space.limits)
+    pricer = pricer_for(book.part(central), space.description.gaussian)
+    gaussian_space = Space(space.description.gaussian, space.bounds)
     gaussian = Objective(pricer, gaussian_space, objective.targets[central], objective.weights[central])
     starts = _level_matched(gaussian, gaussian_space.sample(settings.starts, rng))
-    found = descend(gaussian.rough(), starts, gaussian_space.box, 2 * _SCOUTING_STEPS, 1e-4)
+    found = descend(gaussian.approximate(), starts, gaussian_space.box, 2 * _GAUSSIAN.scouting_steps, 1e-4)
     thetas = space.sample(max(settings.starts // 5, 1), rng)
     thetas[:, : len(gaussian_space.names)] = gaussian_space.decode(found.points[::2][: len(thetas)])
     return space.encode(thetas)
@@ -104,23 +123,23 @@ def _heston_starts(objective: Objective, settings: CalibrationSettings, rng: np.
 def _from_one_factor_less(objective: Objective, settings: CalibrationSettings) -> Floats:
     """The smaller model's optimum: first with a factor that does nothing, then with several that do."""
     space = objective.space
-    model = space.factors - 1, space.is_heston
-    pricer = pricer_for(objective.pricer.book, *model, settings.pricer == "frozen")
-    smaller = replace(objective, pricer=pricer, space=Space(*model, space.limits))
+    description = replace(space.description, factors=space.description.factors - 1)
+    pricer = pricer_for(objective.pricer.book, description, settings.pricer == "frozen")
+    smaller = replace(objective, pricer=pricer, space=Space(description, space.bounds))
     theta = smaller.space.decode(search(smaller, settings).point)
     known = Parameters(dict(zip(smaller.space.names, theta.tolist(), strict=True)))
-    h = known.of("h")[0]
-    additions = [(space.high[3 * space.factors - 3], 0.0), *((speed, h / 3) for speed in (0.02, 0.2, 2.0))]
+    h, fastest = known.of("h")[0], space.high[space.description.layout.speed[-1]]
+    additions = [(fastest, 0.0), *((speed, h / 3) for speed in (0.02, 0.2, 2.0))]
     return space.encode(np.array([_with_factor(known, speed, h, space) for speed, h in additions]))
 
 
 def _with_factor(known: Parameters, speed: float, h: float, space: Space) -> list[float]:
     """A vector of `space` in which an independent factor has joined the known ones, in its order of speed."""
-    place = int(np.searchsorted(known.of("lambda"), speed, side="right"))
+    position = int(np.searchsorted(known.of("lambda"), speed, side="right"))
     values = {name: value for name, value in known.values.items() if name.startswith("beta")}
     new = {"lambda": speed, "h": h, "eta": 0.0, "kappa": 0.3, "nu": 0.5, "rhov": 0.0}
     for name in new.keys() & set(map(family, known.values)):
-        values |= {f"{name}{i + 1}": x for i, x in enumerate(np.insert(known.of(name), place, new[name]))}
-    correlation = np.insert(np.insert(known.correlation, place, 0.0, axis=0), place, 0.0, axis=1)
-    values |= {f"rho{i + 1}{j + 1}": correlation[i, j] for i, j in combinations(range(space.factors), 2)}
+        values |= {f"{name}{i + 1}": x for i, x in enumerate(np.insert(known.of(name), position, new[name]))}
+    correlation = np.insert(np.insert(known.correlation, position, 0.0, axis=0), position, 0.0, axis=1)
+    values |= {f"rho{i + 1}{j + 1}": correlation[i, j] for i, j in combinations(range(known.factors + 1), 2)}
     return [values[name] for name in space.names]

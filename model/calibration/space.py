@@ -7,12 +7,12 @@ positive definite.
 """
 
 from collections.abc import Mapping
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from model.dynamics.parameters import factor_count, family, parameter_names
+from model.dynamics.description import ModelDescription, family
 from model.errors import InputError, suggestion
 from model.settings import CalibrationSettings
 from model.support.arrays import Flags, Floats
@@ -47,16 +47,15 @@ _STEP = 1e-6
 class Space:
     """Maps points of the box, as [..., free], to parameter vectors, as [..., parameter], and back."""
 
-    def __init__(self, factors: int, is_heston: bool, limits: Mapping[str, tuple[float, float]]) -> None:
-        self.factors, self.is_heston, self.limits = factors, is_heston, limits
-        self.names = parameter_names(factors, is_heston)
+    def __init__(self, description: ModelDescription, bounds: Mapping[str, tuple[float, float]]) -> None:
+        self.description, self.bounds, self.names = description, bounds, description.names
         families = [FAMILIES[family(name)] for name in self.names]
         self._is_tanh = np.array([each.offset is None for each in families])
         self._offsets = np.array([2.0 if each.offset is None else each.offset for each in families])
-        self.low, self.high = np.array(
-            [limits.get(n, f.bounds) for n, f in zip(self.names, families, strict=True)]
-        ).T
-        speeds = slice(0, 3 * factors, 3)
+        ranges = [bounds.get(name, FAMILIES[family(name)].bounds) for name in self.names]
+        self.low, self.high = np.array(ranges).T
+        speeds = description.layout.speed
+        self._slower_and_faster = list(pairwise(speeds.tolist()))
         self.low[speeds] = np.maximum.accumulate(self.low[speeds])
         self.high[speeds] = np.minimum.accumulate(self.high[speeds][::-1])[::-1]
         if (self.low > self.high).any():
@@ -66,17 +65,16 @@ class Space:
         self.is_free: Flags = self.low < self.high
         self._low, self._high = self.features(self.low), self.features(self.high)
         self.box = self._low[self.is_free], self._high[self.is_free]
-        self._starts = self.features(
-            np.clip(np.array([each.starts for each in families]).T, self.low, self.high)
-        )
+        starts = np.array([each.starts for each in families]).T
+        self._starts = self.features(np.clip(starts, self.low, self.high))
 
     @staticmethod
     def of(settings: CalibrationSettings, has_tenors: bool) -> "Space":
         """The space of a model's settings. Without a term index in the basket, eta has no effect."""
-        factors = factor_count(settings.model)
-        names = parameter_names(factors, settings.is_heston)
-        limits = {**settings.bounds, **{name: (value, value) for name, value in settings.fixed.items()}}
-        for name, (low, high) in limits.items():
+        description = settings.description
+        names = description.names
+        bounds = {**settings.bounds, **{name: (value, value) for name, value in settings.fixed.items()}}
+        for name, (low, high) in bounds.items():
             if name not in names:
                 raise InputError(f"{settings.model} has no parameter {name!r}. {suggestion(name, names)}")
             least, most = (-1, 1) if FAMILIES[family(name)].offset is None else (0, np.inf)
@@ -84,13 +82,13 @@ class Space:
                 raise InputError(
                     f"{name} is limited to [{low}, {high}]. Give a range within [{least}, {most}]."
                 )
-            if family(name) == "eta" and low > 0 and settings.model in ("g2", "mmg"):
+            if family(name) == "eta" and low > 0 and not description.has_stochastic_basis:
                 raise InputError(f"{settings.model} holds {name} at 0. Use wg2, or take out its limits.")
-        if settings.is_heston:
-            limits = {name: _HESTON_ETA for name in names if family(name) == "eta"} | limits
-        if settings.model in ("g2", "mmg") or not has_tenors:
-            limits |= {name: (0.0, 0.0) for name in names if family(name) == "eta"}
-        return Space(factors, settings.is_heston, limits)
+        if description.has_variances:
+            bounds = {name: _HESTON_ETA for name in names if family(name) == "eta"} | bounds
+        if not (description.has_stochastic_basis and has_tenors):
+            bounds |= {name: (0.0, 0.0) for name in names if family(name) == "eta"}
+        return Space(description, bounds)
 
     def features(self, thetas: Floats) -> Floats:
         squashed = np.arctanh(_TANH_SCALE * np.where(self._is_tanh, thetas, 0.0))
@@ -108,32 +106,33 @@ class Space:
         features = np.empty((*points.shape[:-1], len(self.names)))
         features[...] = self._low
         features[..., self.is_free] = points
-        for i in range(3, 3 * self.factors, 3):
+        for slower, i in self._slower_and_faster:
             if self.is_free[i]:
                 low, high = self._low[i], self._high[i]
-                floor = np.maximum(features[..., i - 3], low)
+                floor = np.maximum(features[..., slower], low)
                 features[..., i] += (floor - low) * (high - features[..., i]) / (high - low)
         thetas = self._values(features)
-        if self.factors > 2:
+        if self.description.factors > 2:
             self._squeeze_correlations(thetas, is_inverse=False)
         return thetas
 
     def encode(self, thetas: Floats) -> Floats:
         """The points of these vectors, or the nearest ones in the box."""
         thetas = np.clip(thetas, self.low, self.high)
-        if self.factors > 2:
+        if self.description.factors > 2:
             self._squeeze_correlations(thetas, is_inverse=True)
         features = self.features(thetas)
-        for i in range(3 * self.factors - 3, 0, -3):
+        for slower, i in reversed(self._slower_and_faster):
             low, high = self._low[i], self._high[i]
-            room = np.maximum(high - np.maximum(features[..., i - 3], low), 1e-300)
+            room = np.maximum(high - np.maximum(features[..., slower], low), 1e-300)
             features[..., i] = high - np.minimum((high - features[..., i]) / room, 1) * (high - low)
         return np.clip(features[..., self.is_free], *self.box)
 
     def _squeeze_correlations(self, thetas: Floats, is_inverse: bool) -> None:
         """Build the Cholesky root column by column, and map each rho's limits onto the range it has left."""
-        root = np.zeros((*thetas.shape[:-1], self.factors, self.factors))
-        for at, (i, j) in enumerate(combinations(range(self.factors), 2), start=3 * self.factors):
+        factors = self.description.factors
+        root = np.zeros((*thetas.shape[:-1], factors, factors))
+        for at, (i, j) in zip(self.description.layout.rho, combinations(range(factors), 2), strict=True):
             own, other = (np.sqrt(np.maximum(1 - (root[..., k, :i] ** 2).sum(-1), 1e-24)) for k in (i, j))
             centre, low, high = (root[..., i, :i] * root[..., j, :i]).sum(-1), self.low[at], self.high[at]
             rho = given = thetas[..., at].copy()
@@ -166,8 +165,9 @@ class Space:
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Starting vectors from a Latin hypercube. The first factor is slow, as it is in every market."""
         low, high = self._starts.copy()
-        if self.factors > 1:
-            high[0] = np.clip(np.log(0.3), low[0], high[0])
+        if self.description.factors > 1:
+            first = self.description.layout.speed[0]
+            high[first] = np.clip(np.log(0.3), low[first], high[first])
         strata = rng.permuted(np.tile(np.arange(count)[:, None], len(low)), axis=0)
         features = low + (strata + rng.random(strata.shape)) / count * (high - low)
         return self.decode(features[:, self.is_free])

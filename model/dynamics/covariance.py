@@ -4,14 +4,14 @@
     Y_ij(t) = rho_ij h_i h_j integral_0^t eps(u)^2 exp(-(lambda_i + lambda_j)(t - u)) du
     B_i(s)  = (1 - exp(-lambda_i s)) / lambda_i
 
-All are exact at zero mean reversion, and none overflows for a fast factor. `theta` is the vector of
-`parameters.gaussian_names`: (lambda, h, eta) of each factor, the correlations by row, the three betas.
+All are exact at zero mean reversion, and none overflows for a fast factor.
 """
 
 from math import exp
 
 import numpy as np
 
+from model.dynamics.description import Layout, ModelDescription
 from model.support.arrays import Floats
 from model.support.compiled import kernel
 
@@ -19,11 +19,10 @@ _SERIES_TERMS = 18
 
 
 @kernel
-def bond_loadings(theta: Floats, factors: int, spans: Floats) -> tuple[Floats, Floats]:
+def bond_loadings(speeds: Floats, spans: Floats) -> tuple[Floats, Floats]:
     """B[i, s] and its derivative in lambda_i."""
-    loadings, slopes = np.empty((factors, len(spans))), np.empty((factors, len(spans)))
-    for i in range(factors):
-        speed = theta[3 * i]
+    loadings, slopes = np.empty((len(speeds), len(spans))), np.empty((len(speeds), len(spans)))
+    for i, speed in enumerate(speeds):
         for j in range(len(spans)):
             s, x = spans[j], speed * spans[j]
             if abs(x) < 0.01:
@@ -57,17 +56,20 @@ def _moments(mu: float, gamma: float, t: float) -> tuple[float, float, float, fl
 
 
 @kernel
-def covariances(theta: Floats, factors: int, times: Floats) -> tuple[Floats, Floats]:
-    """Y[t, i, j], and its derivatives [t, i, j, p] in theta."""
-    beta = 3 * factors + factors * (factors - 1) // 2
-    a, b, c = theta[beta] - 1, theta[beta + 1], theta[beta + 2]
+def covariances(theta: Floats, at: Layout, times: Floats) -> tuple[Floats, Floats]:
+    """Y[t, i, j], and its derivatives [t, i, j, p] in theta.
+
+    With eps = 1 + (a + b u) exp(-c u), eps^2 is a sum of the `_moments` at 0, c and 2c: here p, q and r.
+    """
+    factors = len(at.speed)
+    a, b, c = theta[at.beta[0]] - 1, theta[at.beta[1]], theta[at.beta[2]]
     values = np.empty((len(times), factors, factors))
-    slopes = np.zeros((len(times), factors, factors, beta + 3))
-    for e in range(len(times)):
-        t, pair = times[e], 3 * factors - 1
+    slopes = np.zeros((len(times), factors, factors, len(theta)))
+    for e, t in enumerate(times):
+        pair = 0
         for i in range(factors):
             for j in range(i, factors):
-                mu, hi, hj = theta[3 * i] + theta[3 * j], theta[3 * i + 1], theta[3 * j + 1]
+                mu, hi, hj = theta[at.speed[i]] + theta[at.speed[j]], theta[at.h[i]], theta[at.h[j]]
                 p0, p1, _, _ = _moments(mu, 0.0, t)
                 q0, q1, q2, _ = _moments(mu, c, t)
                 r0, r1, r2, r3 = _moments(mu, 2 * c, t)
@@ -75,20 +77,25 @@ def covariances(theta: Floats, factors: int, times: Floats) -> tuple[Floats, Flo
                 once, twice = 2 * (a * q1 + b * q2), a * a * r1 + 2 * a * b * r2 + b * b * r3
                 slope, rho = slopes[e, i, j], 1.0
                 if j > i:
+                    rho = theta[at.rho[pair]]
+                    slope[at.rho[pair]] = hi * hj * integral
                     pair += 1
-                    rho = theta[pair]
-                    slope[pair] = hi * hj * integral
                 scale = rho * hi * hj
                 for own, other in ((i, hj), (j, hi)):
-                    slope[3 * own] += scale * (p1 + once + twice - t * integral)
-                    slope[3 * own + 1] += rho * other * integral
-                slope[beta] = 2 * scale * (q0 + a * r0 + b * r1)
-                slope[beta + 1] = 2 * scale * (q1 + a * r1 + b * r2)
-                slope[beta + 2] = -scale * (once + 2 * twice)
+                    slope[at.speed[own]] += scale * (p1 + once + twice - t * integral)
+                    slope[at.h[own]] += rho * other * integral
+                slope[at.beta[0]] = 2 * scale * (q0 + a * r0 + b * r1)
+                slope[at.beta[1]] = 2 * scale * (q1 + a * r1 + b * r2)
+                slope[at.beta[2]] = -scale * (once + 2 * twice)
                 values[e, i, j] = values[e, j, i] = scale * integral
-                for p in range(beta + 3):
+                for p in range(len(theta)):
                     slopes[e, j, i, p] = slope[p]
     return values, slopes
+
+
+def diffusion(description: ModelDescription, theta: Floats) -> Floats:
+    """h R: row i holds the loadings of X_i on the independent Brownian motions, before eps(t)."""
+    return theta[description.layout.h, None] * lower_root(description.correlation(theta))
 
 
 @kernel

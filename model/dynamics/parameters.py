@@ -3,38 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 from types import MappingProxyType
 
 import numpy as np
 
-from model.dynamics.covariance import bond_loadings, covariances, lower_root
+from model.dynamics.covariance import bond_loadings, covariances, diffusion
+from model.dynamics.description import ModelDescription
+from model.dynamics.description import family as family
 from model.errors import InputError, suggestion
 from model.support.arrays import Floats
-
-VARIANCE_FAMILIES = ("kappa", "nu", "rhov")
-"""Of each Heston variance: its mean reversion, its vol, and its correlation with its Brownian motion."""
-
-
-def gaussian_names(factors: int) -> tuple[str, ...]:
-    numbers = range(1, factors + 1)
-    own = (f"{name}{i}" for i in numbers for name in ("lambda", "h", "eta"))
-    return (*own, *(f"rho{i}{j}" for i, j in combinations(numbers, 2)), "beta0", "beta1", "beta2")
-
-
-def parameter_names(factors: int, is_heston: bool) -> tuple[str, ...]:
-    """The names, in the order of the vectors that pricers take."""
-    variances = (f"{name}{i}" for i in range(1, factors + 1) for name in VARIANCE_FAMILIES)
-    return (*gaussian_names(factors), *(variances if is_heston else ()))
-
-
-def family(name: str) -> str:
-    """`lambda` for `lambda2`; each beta is a family of its own."""
-    return name if name.startswith("beta") else name.rstrip("0123456789")
-
-
-def factor_count(model: str) -> int:
-    return 2 if model in ("g2", "mmg") else int(model[2:])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +27,7 @@ class Parameters:
     values: Mapping[str, float]
 
     def __post_init__(self) -> None:
-        names = parameter_names(max(self.factors, 1), self.is_heston)
+        names = self.description.names
         defaults = {"beta0": 1.0, "beta1": 0.0, "beta2": 1.0} | {n: 0.0 for n in names if family(n) == "eta"}
         given = defaults | dict(self.values)
         for name in sorted(set(given) ^ set(names)):
@@ -68,12 +45,16 @@ class Parameters:
         return Parameters, (dict(self.values),)
 
     @cached_property
+    def description(self) -> ModelDescription:
+        return ModelDescription.with_parameters(self.values)
+
+    @property
     def factors(self) -> int:
-        return sum(family(name) == "lambda" for name in self.values)
+        return self.description.factors
 
     @property
     def is_heston(self) -> bool:
-        return any(family(name) in VARIANCE_FAMILIES for name in self.values)
+        return self.description.has_variances
 
     @cached_property
     def vector(self) -> Floats:
@@ -81,29 +62,24 @@ class Parameters:
 
     def of(self, name: str) -> Floats:
         """One family's values, such as all the `h`."""
-        return np.array([value for key, value in self.values.items() if family(key) == name])
+        return self.vector[self.description.positions(name)]
 
     @cached_property
     def correlation(self) -> Floats:
-        upper = np.zeros((self.factors, self.factors))
-        upper[np.triu_indices(self.factors, 1)] = self.of("rho")
-        return upper + upper.T + np.eye(self.factors)
+        return self.description.correlation(self.vector)
 
     @cached_property
     def diffusion(self) -> Floats:
-        """h R: row i holds the loadings of X_i on the independent Brownian motions, before eps(t)."""
-        return self.of("h")[:, None] * lower_root(self.correlation)
+        return diffusion(self.description, self.vector)
 
     def eps(self, times: Floats) -> Floats:
-        """The vol shape that all factors share."""
-        beta0, beta1, beta2 = (self.values[f"beta{i}"] for i in range(3))
-        return 1 + (beta0 - 1 + beta1 * times) * np.exp(-beta2 * times)
+        return self.description.eps(self.vector, times)
 
     def bond_loadings(self, spans: Floats) -> Floats:
         """B over each span of years; the factor is the last axis."""
-        flat = bond_loadings(self.vector, self.factors, np.array(spans, dtype=float).ravel())[0]
+        flat = bond_loadings(self.vector[self.description.layout.speed], np.array(spans, float).ravel())[0]
         return flat.T.reshape(*np.shape(spans), self.factors)
 
     def covariance(self, time: float) -> Floats:
         """Y(t). In the Heston model this is its mean."""
-        return np.asarray(covariances(self.vector, self.factors, np.array([float(time)]))[0][0])
+        return np.asarray(covariances(self.vector, self.description.layout, np.array([float(time)]))[0][0])

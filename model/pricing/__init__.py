@@ -1,5 +1,5 @@
-"""Option prices and implied vols.
+"""Prices and implied vols.
 
-`contracts` gives options their dates, `book` lays many of them out once for the kernels, and
-`pricer` values a book at any parameters. Every pricer answers in normal vols, which `vols` converts.
+`book` lays many options out once for the kernels, and `pricer` gives their normal vols at any parameters,
+which `vols` converts. `calibrated` is a model with its curves and parameters, which values any product.
 """

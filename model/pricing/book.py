@@ -1,7 +1,7 @@
 """Many options on one set of curves, with all that does not depend on the parameters worked out once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from model.curves.curve import CurveSet
 from model.dynamics.local import local_terms
 from model.market.dates import Leg
 from model.pricing.vols import black_values, normal_deviations, normal_values
-from model.products.options import Option, Underlying
+from model.products.options import Cap, Product
+from model.products.underlyings import Underlying
 from model.results import LocalWeight
 from model.support.arrays import Flags, Floats, Ints
 
@@ -39,7 +40,7 @@ class Periods(NamedTuple):
 class Optionlets(NamedTuple):
     """Each option as a sum of options on one rate: itself for a swaption, its caplets for a cap.
 
-    `period` is a caplet's place among the book's floating periods.
+    `period` is a caplet's position among the book's floating periods.
     """
 
     owner: Ints
@@ -57,9 +58,12 @@ class Book:
     Arrays run over `options` unless they say otherwise. A *time value* here is for a unit notional.
     """
 
-    options: Sequence[Option]
+    options: Sequence[Product]
     curves: CurveSet
     local_weights: Sequence[LocalWeight] = ()
+
+    def part(self, positions: Sequence[int]) -> "Book":
+        return replace(self, options=[self.options[i] for i in positions])
 
     @cached_property
     def underlyings(self) -> list[Underlying]:
@@ -71,8 +75,8 @@ class Book:
         return np.array([number[option.underlying] for option in self.options])
 
     @cached_property
-    def is_strip(self) -> Flags:
-        return np.array([option.underlying.is_strip for option in self.options])
+    def is_cap(self) -> Flags:
+        return np.array([isinstance(option, Cap) for option in self.options])
 
     @cached_property
     def floating(self) -> Periods:
@@ -123,7 +127,7 @@ class Book:
         owner = np.repeat(np.arange(len(counts)), counts)
         first = np.searchsorted(self.floating.owner, self.underlying_of)
         period = np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner]
-        accruals, is_caplet = self.floating.accruals[period], self.is_strip[owner]
+        accruals, is_caplet = self.floating.accruals[period], self.is_cap[owner]
         annuities = np.where(is_caplet, accruals * self.floating.discounts[period], self.annuities[owner])
         forwards = np.where(is_caplet, self.period_terms[0][period] / accruals, self.forwards[owner])
         root_times = np.sqrt(self.curves.years(np.concatenate(expiries)))
@@ -162,7 +166,9 @@ class Book:
         # One optionlet alone needs at least the flat vol to be worth the whole, so Newton starts from above.
         alone = normal_deviations(parts.strikes - parts.forwards, time_values[parts.owner] / parts.annuities)
         vols = np.minimum.reduceat(alone / parts.root_times, np.flatnonzero(np.diff(parts.owner, prepend=-1)))
-        for _ in range(60 if len(alone) > len(vols) else 0):
+        if len(alone) == len(vols):
+            return vols
+        for _ in range(60):
             values, vegas = self.time_values(vols)
             live = (values > 0) & (time_values > 0)
             step = np.zeros(len(vols))

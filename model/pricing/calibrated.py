@@ -7,15 +7,17 @@ from datetime import date
 import numpy as np
 
 from model.curves.curve import CurveSet
+from model.dynamics.description import ModelDescription
 from model.dynamics.parameters import Parameters
 from model.dynamics.state import MarketState
 from model.pricing.book import Book
 from model.pricing.gaussian import Pricer
 from model.pricing.pricer import pricer_for
-from model.products.options import Option
+from model.products.options import Option, Product
 from model.results import Calibration, LocalWeight
 from model.settings import CalibrationSettings
 from model.support.arrays import Floats
+from model.support.grouping import grouped
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +37,7 @@ class CalibratedModel:
             calibration.currency,
             settings.conventions,
             calibration.curve_definitions,
-            is_single=calibration.model == "g2",
+            is_single=ModelDescription.named(calibration.model).is_single_curve,
         )
         parameters = Parameters(calibration.values)
         return CalibratedModel(curves, parameters, calibration.local_weights, settings.pricer == "frozen")
@@ -45,7 +47,7 @@ class CalibratedModel:
 
     def pricer(self, options: Sequence[Option]) -> Pricer:
         book = Book(options, self.curves, self.local_weights)
-        return pricer_for(book, self.parameters.factors, self.parameters.is_heston, self.is_frozen)
+        return pricer_for(book, self.parameters.description, self.is_frozen)
 
     def vols(self, options: Sequence[Option]) -> Floats:
         """Normal vols, in decimals."""
@@ -54,6 +56,20 @@ class CalibratedModel:
     def premiums(self, options: Sequence[Option]) -> Floats:
         """Spot premiums for a unit notional."""
         return self.pricer(options).premiums(self.parameters.vector)
+
+    def present_values(self, products: Sequence[Product]) -> Floats:
+        """Today's value of products of any type, for a unit notional."""
+        values = np.empty(len(products))
+        for kind, positions in grouped(range(len(products)), lambda i: type(products[i])).items():
+            values[positions] = kind.present_values(self, [products[i] for i in positions])
+        return values
+
+    def normal_vols(self, products: Sequence[Product]) -> Floats:
+        """The vols that `present_values` imply, and NaN where they imply none."""
+        vols = np.empty(len(products))
+        for kind, positions in grouped(range(len(products)), lambda i: type(products[i])).items():
+            vols[positions] = kind.normal_vols(self, [products[i] for i in positions])
+        return vols
 
     def state(self, day: date, x: Floats, y: Floats | None = None) -> MarketState:
         """The market on a later day, given X as [path, factor]. Y defaults to the Gaussian model's."""

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from model.dynamics.covariance import bond_loadings, covariances
+from model.dynamics.description import Layout
 from model.pricing.book import Book
 from model.pricing.vols import black_values
 from model.support.arrays import Floats, Ints
@@ -46,37 +47,34 @@ class Caplets(NamedTuple):
         return Caplets(fixing, start, end, tenor, qhat, shift, forward, slot)
 
 
-def _term_variances(theta: Floats, factors: int, caplets: Caplets) -> tuple[Floats, Floats]:
-    y, dy = covariances(theta, factors, caplets.fixing)
-    early, late = (bond_loadings(theta, factors, t - caplets.fixing) for t in (caplets.start, caplets.end))
-    damping = np.exp(-theta[2 : 3 * factors : 3, None] * caplets.tenor)
+def _term_variances(theta: Floats, at: Layout, caplets: Caplets) -> tuple[Floats, Floats]:
+    y, dy = covariances(theta, at, caplets.fixing)
+    early, late = (bond_loadings(theta[at.speed], t - caplets.fixing) for t in (caplets.start, caplets.end))
+    damping = np.exp(-theta[at.eta, None] * caplets.tenor)
     g, dg = (((b - a) * damping).T for a, b in zip(early, late, strict=True))
     pulled = np.einsum("cij,cj->ci", y, g)
     slopes = np.einsum("cijp,cij->cp", dy, g[:, :, None] * g[:, None, :])
-    slopes[:, 0 : 3 * factors : 3] += 2 * pulled * dg
-    slopes[:, 2 : 3 * factors : 3] -= 2 * pulled * g * caplets.tenor[:, None]
+    slopes[:, at.speed] += 2 * pulled * dg
+    slopes[:, at.eta] -= 2 * pulled * g * caplets.tenor[:, None]
     return (pulled * g).sum(axis=1), slopes
 
 
-def _compounded_variances(theta: Floats, factors: int, start: Floats, end: Floats) -> tuple[Floats, Floats]:
+def _compounded_variances(theta: Floats, at: Layout, start: Floats, end: Floats) -> tuple[Floats, Floats]:
     left = ((end - start)[:, None] * (1 - _NODES) / 2).ravel()
-    y, dy = covariances(theta, factors, np.repeat(end, len(_NODES)) - left)
-    b, db = bond_loadings(theta, factors, left)
+    y, dy = covariances(theta, at, np.repeat(end, len(_NODES)) - left)
+    b, db = bond_loadings(theta[at.speed], left)
     slopes = np.einsum("cijp,jc->cp", dy, b)
-    slopes[:, 0 : 3 * factors : 3] += y.sum(axis=1) * db.T
+    slopes[:, at.speed] += y.sum(axis=1) * db.T
     values = np.einsum("cij,jc->c", y, b).reshape(len(end), -1) @ _WEIGHTS
-    return (end - start) * values, (end - start)[:, None] * (
-        _WEIGHTS @ slopes.reshape(len(end), len(_NODES), -1)
-    )
+    slopes = _WEIGHTS @ slopes.reshape(len(end), len(_NODES), -1)
+    return (end - start) * values, (end - start)[:, None] * slopes
 
 
-def cap_vols(theta: Floats, factors: int, book: Book, caplets: Caplets) -> tuple[Floats, Floats]:
+def cap_vols(theta: Floats, at: Layout, book: Book, caplets: Caplets) -> tuple[Floats, Floats]:
     """The flat normal vols of a book of caps and floors, and their Jacobian in theta."""
-    variances, slopes = _term_variances(theta, factors, caplets)
+    variances, slopes = _term_variances(theta, at, caplets)
     if (own := caplets.tenor == 0).any():
-        variances[own], slopes[own] = _compounded_variances(
-            theta, factors, caplets.start[own], caplets.end[own]
-        )
+        variances[own], slopes[own] = _compounded_variances(theta, at, caplets.start[own], caplets.end[own])
     roots = np.sqrt(np.maximum(variances, 1e-40))
     parts, slot = book.optionlets, caplets.of_optionlet
     shifts = caplets.shift[slot]

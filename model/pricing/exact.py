@@ -16,6 +16,7 @@ from math import exp, sqrt
 import numpy as np
 
 from model.dynamics.covariance import bond_loadings, covariances, lower_root
+from model.dynamics.description import Layout
 from model.pricing.flows import SwapFlows
 from model.pricing.vols import cdf, normal_deviation, pdf
 from model.support.arrays import Floats, Ints
@@ -34,7 +35,8 @@ _FAR = 30.0
 
 _SCAN = np.concatenate([np.arange(0.25, 4, 0.25), np.arange(4.0, 8), np.arange(8.0, 37, 4)])
 
-# Rows of the work array, whose columns are the flows of the swap in hand.
+# Rows of the work array, whose columns are the flows of the swap in hand: a_j at the money and at the strike,
+# its derivative in the strike, the exponent at z = 0, t_j, and t_j / a_j.
 _AT_MONEY, _A, _PER_STRIKE, _OFFSET, _T, _GROWTH, _ROWS = range(7)
 
 
@@ -44,22 +46,24 @@ def _turn(loadings: Floats, a: Floats, count: int, axis: Floats) -> float:
 
     Each later row follows the largest loading that is left, so the last rows matter least.
     """
-    factors, length = len(loadings), 0.0
-    for row in range(factors):
-        largest, pivot = -1.0, 0
-        for j in range(count if row > 0 else 0):
-            size = 0.0
-            for i in range(row, factors):
-                size += abs(a[j]) * loadings[i, j] ** 2
-            if size > largest:
-                largest, pivot = size, j
-        norm = 0.0
-        for i in range(row, factors):
-            axis[i] = loadings[i, pivot] if row > 0 else 0.0
-            for j in range(0 if row > 0 else count):
-                axis[i] += a[j] * loadings[i, j]
-            norm += axis[i] ** 2
-        length = sqrt(norm) if row == 0 else length
+    factors, square = len(loadings), 0.0
+    for row in range(max(factors - 1, 1)):
+        if row == 0:
+            for i in range(factors):
+                axis[i] = 0.0
+                for j in range(count):
+                    axis[i] += a[j] * loadings[i, j]
+                square += axis[i] ** 2
+        else:
+            largest = -1.0
+            for j in range(count):
+                size = 0.0
+                for i in range(row, factors):
+                    size += abs(a[j]) * loadings[i, j] ** 2
+                if size > largest:
+                    largest = size
+                    for i in range(row, factors):
+                        axis[i] = loadings[i, j]
         for i in range(row + 1, factors):  # Givens rotations fold the other rows into this one
             radius = sqrt(axis[row] ** 2 + axis[i] ** 2)
             if radius > 0:
@@ -71,9 +75,7 @@ def _turn(loadings: Floats, a: Floats, count: int, axis: Floats) -> float:
         if row == 0 and axis[0] < 0:
             for j in range(count):
                 loadings[0, j] = -loadings[0, j]
-        if row == factors - 2:
-            break
-    return length
+    return sqrt(square)
 
 
 @kernel
@@ -156,30 +158,27 @@ def _tail_from_root(z: float, side: float, turned: Floats, work: Floats, count: 
 
 @kernel
 def _add_boundary_point(
-    weight: float, turned: Floats, work: Floats, count: int, v: Floats, y: Floats, sums: Floats, bars: Floats
+    weight: float, turned: Floats, work: Floats, count: int, v: Floats, y: Floats, sums: Floats, risk: Floats
 ) -> None:
-    """Add one point's share of dprice/dY to bars[:n], and of dprice/d(lambda, eta) through v to bars[n:]."""
+    """Add one point's share of dprice/dY to risk[:n], and of dprice/d(lambda, eta) through v to risk[n:]."""
     factors, slope = len(y), 0.0
     for j in range(count):
         slope += work[_T, j] * turned[0, j]
     for i in range(factors):
         value = by_lambda = by_eta = 0.0
         for j in range(count):
-            t = work[_T, j]
-            value, by_lambda, by_eta = (
-                value + t * v[0, i, j],
-                by_lambda + t * v[1, i, j],
-                by_eta + t * v[2, i, j],
-            )
+            value += work[_T, j] * v[0, i, j]
+            by_lambda += work[_T, j] * v[1, i, j]
+            by_eta += work[_T, j] * v[2, i, j]
         sums[0, i], sums[1, i], sums[2, i] = value, by_lambda, by_eta
     weight /= abs(slope) + 1e-300
     for i in range(factors):
         pulled = 0.0
         for k in range(factors):
-            bars[i, k] += weight * sums[0, i] * sums[0, k] / 2
+            risk[i, k] += weight * sums[0, i] * sums[0, k] / 2
             pulled += y[i, k] * sums[0, k]
-        bars[factors, i] += weight * pulled * sums[1, i]
-        bars[factors + 1, i] += weight * pulled * sums[2, i]
+        risk[factors, i] += weight * pulled * sums[1, i]
+        risk[factors + 1, i] += weight * pulled * sums[2, i]
 
 
 @kernel
@@ -192,7 +191,7 @@ def _scanned_value(
     v: Floats,
     y: Floats,
     sums: Floats,
-    bars: Floats,
+    risk: Floats,
 ) -> float:
     """E[(side f)+] at a node where f may cross zero any number of times, as when the factors cancel."""
     at_zero = side * _value_at(0.0, turned, work, count)
@@ -214,26 +213,23 @@ def _scanned_value(
                     if moved < 1e-9 or at_z == 0:
                         break
                 value += (1.0 if at_far > 0 else -1.0) * side * _tail(z, outward, turned, work, count)
-                _add_boundary_point(weight * pdf(z), turned, work, count, v, y, sums, bars)
+                _add_boundary_point(weight * pdf(z), turned, work, count, v, y, sums, risk)
             near, at_near = far, at_far
     return weight * value
 
 
 @kernel
 def _load_swap(
-    theta: Floats, flows: SwapFlows, s: int, b: Floats, db: Floats, root: Floats, v: Floats, turned: Floats
+    etas: Floats, flows: SwapFlows, s: int, b: Floats, db: Floats, root: Floats, v: Floats, turned: Floats
 ) -> None:
     """Fill v[0] with the loadings v_j, v[1] and v[2] with their derivatives, and `turned` with L'v."""
     first, count, factors = flows.first[s], flows.first[s + 1] - flows.first[s], len(root)
     for i in range(factors):
-        damping = exp(-theta[3 * i + 2] * flows.tenor[s])
+        damping = exp(-etas[i] * flows.tenor[s])
         for j in range(count):
             at = np.uint64(first + j)
-            start, end, payment = (
-                np.uint64(flows.start[at]),
-                np.uint64(flows.end[at]),
-                np.uint64(flows.payment[at]),
-            )
+            start, end = np.uint64(flows.start[at]), np.uint64(flows.end[at])
+            payment = np.uint64(flows.payment[at])
             scale = damping * flows.qhat[at]
             g = scale * (b[i, end] - b[i, start])
             v[0, i, j] = g - b[i, payment]
@@ -267,19 +263,20 @@ def _measure(turned: Floats, work: Floats, count: int, gradient: float, bends: F
 
 @kernel
 def exact_vols(
-    theta: Floats, factors: int, flows: SwapFlows, swaps: Ints, strikes: Floats, with_jacobian: bool
+    theta: Floats, at: Layout, flows: SwapFlows, swaps: Ints, strikes: Floats, with_jacobian: bool
 ) -> tuple[Floats, Floats]:
     """The normal vols of swaptions on `swaps` at `strikes`, and their Jacobian in theta.
 
     A swap is turned once for all the strikes that follow each other.
     """
-    b, db = bond_loadings(theta, factors, flows.spans)
-    ys, dy = covariances(theta, factors, flows.times)
+    factors, etas = len(at.speed), theta[at.eta]
+    b, db = bond_loadings(theta[at.speed], flows.spans)
+    ys, dy = covariances(theta, at, flows.times)
     most = 1
     for s in range(len(flows.expiry)):
         most = max(most, flows.first[s + 1] - flows.first[s])
     v, turned, work = np.empty((3, factors, most)), np.empty((factors, most)), np.empty((_ROWS, most))
-    sums, bars, bends = np.empty((3, factors)), np.empty((factors + 2, factors)), np.zeros((2, factors))
+    sums, risk, bends = np.empty((3, factors)), np.empty((factors + 2, factors)), np.zeros((2, factors))
     rules = np.zeros(factors, np.int64)
     vols, jacobian = np.zeros(len(swaps)), np.zeros((len(swaps), len(theta)))
     s, e, y, root, gradient, widest, is_rising = -1, -1, ys[0], ys[0], 0.0, 0.0, True
@@ -291,7 +288,7 @@ def exact_vols(
             y = ys[e]
             root = lower_root(y)
         if is_new:
-            _load_swap(theta, flows, s, b, db, root, v, turned)
+            _load_swap(etas, flows, s, b, db, root, v, turned)
             for j in range(count):
                 work[_PER_STRIKE, j] = flows.per_strike[first + j]
                 work[_AT_MONEY, j] = flows.base[first + j] - flows.forward[s] * work[_PER_STRIKE, j]
@@ -312,23 +309,24 @@ def exact_vols(
             nodes *= _RULE_SIZES[rules[i]]
 
         price, distance = 0.0, 0.0
-        bars[:] = 0.0
+        risk[:] = 0.0
         for node in range(nodes):
             weight, rest = 1.0, node
             for j in range(count):
                 work[_OFFSET, j] = -(turned[0, j] ** 2) / 2
             for i in range(1, factors):
-                rest, at = divmod(rest, _RULE_SIZES[rules[i]])
-                across, weight = _NODES[rules[i], at], weight * _WEIGHTS[rules[i], at]
-                for j in range(count if rules[i] else 0):
-                    work[_OFFSET, j] += turned[i, j] * (across - turned[i, j] / 2)
+                rest, digit = divmod(rest, _RULE_SIZES[rules[i]])
+                across, weight = _NODES[rules[i], digit], weight * _WEIGHTS[rules[i], digit]
+                if rules[i] > 0:
+                    for j in range(count):
+                        work[_OFFSET, j] += turned[i, j] * (across - turned[i, j] / 2)
             found = _boundary(z, turned, work, count, widest) if is_rising else np.nan
             if np.isnan(found):
-                price += _scanned_value(weight, side, turned, work, count, v, y, sums, bars)
+                price += _scanned_value(weight, side, turned, work, count, v, y, sums, risk)
                 continue
             z, distance = found, distance + weight * abs(found)
             if with_jacobian:
-                _add_boundary_point(weight * pdf(min(abs(z), _FAR)), turned, work, count, v, y, sums, bars)
+                _add_boundary_point(weight * pdf(min(abs(z), _FAR)), turned, work, count, v, y, sums, risk)
             price += weight * side * _tail_from_root(z, side, turned, work, count, widest)
 
         root_time = sqrt(flows.times[e])
@@ -339,9 +337,9 @@ def exact_vols(
         if with_jacobian and deviation > 0:
             per_vega = 1 / (flows.annuity[s] * root_time * pdf(min(abs(gap) / deviation, _FAR)))
             for i in range(factors):
-                jacobian[option, 3 * i] += per_vega * bars[factors, i]
-                jacobian[option, 3 * i + 2] += per_vega * bars[factors + 1, i]
+                jacobian[option, at.speed[i]] += per_vega * risk[factors, i]
+                jacobian[option, at.eta[i]] += per_vega * risk[factors + 1, i]
                 for k in range(factors):
                     for p in range(dy.shape[3]):
-                        jacobian[option, p] += per_vega * bars[i, k] * dy[e, i, k, p]
+                        jacobian[option, p] += per_vega * risk[i, k] * dy[e, i, k, p]
     return vols, jacobian

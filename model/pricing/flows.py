@@ -6,6 +6,7 @@
     fixed                 -K accrual P_0(T)        -B
 
 Swaps of one expiry share their dates, so B is computed once for each (expiry, date): a *node*.
+Kernels cast nodes to unsigned integers, which spares each look-up a test for a negative index.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from model.dynamics.covariance import bond_loadings, covariances
+from model.dynamics.description import Layout
 from model.market.dates import DAYS_A_YEAR
 from model.pricing.book import Book
 from model.support.arrays import Floats, Ints
@@ -86,13 +88,14 @@ def swap_flows(book: Book) -> SwapFlows:
 
 
 @kernel
-def swap_gradients(theta: Floats, factors: int, flows: SwapFlows, with_bonds: bool) -> Floats:
+def swap_gradients(theta: Floats, at: Layout, flows: SwapFlows, with_bonds: bool) -> Floats:
     """D = sum_j a_j v_j / annuity at the money, the swap rate's gradient in X, as [0, swap, factor].
 
     [1] and [2] are its derivatives in each factor's lambda and eta. Without the bonds, the weights
     of the forwards are frozen as in the paper: D = sum_j a_j G_j / annuity.
     """
-    b, db = bond_loadings(theta, factors, flows.spans)
+    factors = len(at.speed)
+    b, db = bond_loadings(theta[at.speed], flows.spans)
     result = np.empty((3, len(flows.expiry), factors))
     for s in range(len(flows.expiry)):
         for i in range(factors):
@@ -102,12 +105,13 @@ def swap_gradients(theta: Floats, factors: int, flows: SwapFlows, with_bonds: bo
                 weight = flows.base[j] * flows.qhat[j]
                 g += weight * (b[i, end] - b[i, start])
                 dg += weight * (db[i, end] - db[i, start])
-            for j in range(flows.first[s], flows.first[s + 1] if with_bonds else 0):
-                payment = np.uint64(flows.payment[j])
-                weight = flows.base[j] - flows.forward[s] * flows.per_strike[j]
-                bond += weight * b[i, payment]
-                dbond += weight * db[i, payment]
-            damping = np.exp(-theta[3 * i + 2] * flows.tenor[s])
+            if with_bonds:
+                for j in range(flows.first[s], flows.first[s + 1]):
+                    payment = np.uint64(flows.payment[j])
+                    weight = flows.base[j] - flows.forward[s] * flows.per_strike[j]
+                    bond += weight * b[i, payment]
+                    dbond += weight * db[i, payment]
+            damping = np.exp(-theta[at.eta[i]] * flows.tenor[s])
             result[0, s, i] = (damping * g - bond) / flows.annuity[s]
             result[1, s, i] = (damping * dg - dbond) / flows.annuity[s]
             result[2, s, i] = -flows.tenor[s] * damping * g / flows.annuity[s]
@@ -115,13 +119,14 @@ def swap_gradients(theta: Floats, factors: int, flows: SwapFlows, with_bonds: bo
 
 
 @kernel
-def linear_vols(thetas: Floats, factors: int, flows: SwapFlows, with_bonds: bool) -> tuple[Floats, Floats]:
+def linear_vols(thetas: Floats, at: Layout, flows: SwapFlows, with_bonds: bool) -> tuple[Floats, Floats]:
     """sqrt(D.Y.D / expiry) as [theta, swap], and its Jacobian: the normal vol of a rate linear in X."""
+    factors = len(at.speed)
     vols = np.empty((len(thetas), len(flows.expiry)))
     jacobian = np.zeros((len(thetas), len(flows.expiry), thetas.shape[1]))
     for k in range(len(thetas)):
-        y, dy = covariances(thetas[k], factors, flows.times)
-        d = swap_gradients(thetas[k], factors, flows, with_bonds)
+        y, dy = covariances(thetas[k], at, flows.times)
+        d = swap_gradients(thetas[k], at, flows, with_bonds)
         for s in range(len(flows.expiry)):
             e, variance = flows.expiry[s], 1e-30
             for i in range(factors):
@@ -133,8 +138,8 @@ def linear_vols(thetas: Floats, factors: int, flows: SwapFlows, with_bonds: bool
                         for p in range(dy.shape[3]):
                             jacobian[k, s, p] += product * dy[e, i, j, p]
                 variance += pulled * d[0, s, i]
-                jacobian[k, s, 3 * i] += pulled * d[1, s, i]
-                jacobian[k, s, 3 * i + 2] += pulled * d[2, s, i]
+                jacobian[k, s, at.speed[i]] += pulled * d[1, s, i]
+                jacobian[k, s, at.eta[i]] += pulled * d[2, s, i]
             vols[k, s] = np.sqrt(max(variance, 1e-30) / flows.times[e])
             scale = 1 / (vols[k, s] * flows.times[e])
             for p in range(dy.shape[3]):

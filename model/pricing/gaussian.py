@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from model.dynamics.description import ModelDescription
 from model.pricing.book import Book
 from model.pricing.caplets import Caplets, cap_vols
 from model.pricing.exact import exact_vols
@@ -13,10 +14,10 @@ from model.support.arrays import Floats
 
 
 class Pricer(ABC):
-    """Normal vols of a book's options, at parameter vectors in the order of `parameter_names`."""
+    """Normal vols of a book's options, at parameter vectors in the order of the description's `names`."""
 
-    def __init__(self, book: Book, factors: int) -> None:
-        self.book, self.factors = book, factors
+    def __init__(self, book: Book, description: ModelDescription) -> None:
+        self.book, self.description, self.layout = book, description, description.layout
 
     @abstractmethod
     def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
@@ -30,7 +31,7 @@ class Pricer(ABC):
         vols = self.vols(theta)
         return np.where(vols > 0, vols, np.nan)
 
-    def rough(self, thetas: Floats) -> tuple[Floats, Floats]:
+    def approximate(self, thetas: Floats) -> tuple[Floats, Floats]:
         """`vols_and_jacobian` of many vectors, by an approximation where there is a quicker one."""
         vols, jacobians = zip(*map(self.vols_and_jacobian, thetas), strict=True)
         return np.array(vols), np.array(jacobians)
@@ -43,12 +44,12 @@ class Pricer(ABC):
 class _SwaptionPricer(Pricer):
     with_bonds = True
 
-    def __init__(self, book: Book, factors: int) -> None:
-        super().__init__(book, factors)
+    def __init__(self, book: Book, description: ModelDescription) -> None:
+        super().__init__(book, description)
         self.flows = swap_flows(book)
 
-    def rough(self, thetas: Floats) -> tuple[Floats, Floats]:
-        vols, jacobian = linear_vols(thetas, self.factors, self.flows, self.with_bonds)
+    def approximate(self, thetas: Floats) -> tuple[Floats, Floats]:
+        vols, jacobian = linear_vols(thetas, self.layout, self.flows, self.with_bonds)
         swaps = self.book.underlying_of
         return (vols, jacobian) if len(swaps) == vols.shape[1] else (vols[:, swaps], jacobian[:, swaps])
 
@@ -56,7 +57,7 @@ class _SwaptionPricer(Pricer):
 class ExactSwaptionPricer(_SwaptionPricer):
     def _evaluate(self, theta: Floats, with_jacobian: bool) -> tuple[Floats, Floats]:
         book = self.book
-        return exact_vols(theta, self.factors, self.flows, book.underlying_of, book.strikes, with_jacobian)
+        return exact_vols(theta, self.layout, self.flows, book.underlying_of, book.strikes, with_jacobian)
 
     def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
         return self._evaluate(theta, True)
@@ -72,7 +73,7 @@ class FrozenSwaptionPricer(_SwaptionPricer):
 
     def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
         book, shifts = self.book, self.book.swap_shifts
-        linear, jacobian = (each[0] for each in self.rough(theta[None]))
+        linear, jacobian = (each[0] for each in self.approximate(theta[None]))
         to_gamma = book.optionlets.root_times / (book.forwards + shifts)
         values, vegas = black_values(book.forwards + shifts, book.strikes + shifts, linear * to_gamma)
         vols = book.normal_vols(book.annuities * values)
@@ -88,9 +89,9 @@ class FrozenSwaptionPricer(_SwaptionPricer):
 
 
 class CapPricer(Pricer):
-    def __init__(self, book: Book, factors: int) -> None:
-        super().__init__(book, factors)
+    def __init__(self, book: Book, description: ModelDescription) -> None:
+        super().__init__(book, description)
         self.caplets = Caplets.of(book)
 
     def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
-        return cap_vols(theta, self.factors, self.book, self.caplets)
+        return cap_vols(theta, self.layout, self.book, self.caplets)

@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.dynamics.covariance import bond_loadings, lower_root
-from model.dynamics.parameters import gaussian_names
+from model.dynamics.covariance import bond_loadings, diffusion
+from model.dynamics.description import ModelDescription
 from model.pricing.book import Book
 from model.pricing.flows import swap_gradients
 from model.pricing.fourier import SQUARE, smile_corrections
@@ -34,7 +34,7 @@ class Resolution(NamedTuple):
 
 FINE = Resolution(32, 60.0, 1e-10, 32)
 MEDIUM = Resolution(14, 18.0, 1e-5, 12)
-ROUGH = Resolution(7, 12.0, 1e-4, 8)
+COARSE = Resolution(7, 12.0, 1e-4, 8)
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _FURTHEST = 15.0
@@ -65,18 +65,19 @@ class _HestonPricer(Pricer):
     accrual: Floats  # how long a compounded rate keeps moving after its fixing
     shift: Floats
 
+    @property
+    def gaussian_part(self) -> slice:
+        return slice(len(self.gaussian.description.names))
+
     @abstractmethod
     def _exposures(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         """[rate, factor]: d ln(S + psi)/dX and the numeraire's B at the fixing; and [rate]: qhat."""
 
     def _coefficients(self, theta: Floats, count: int) -> tuple[Floats, Floats]:
         """The lengths of the steps, short near today and near the fixing, and their coefficients."""
-        n, size = self.factors, len(gaussian_names(self.factors))
-        (speed, h), (beta0, beta1, beta2) = theta[: 3 * n].reshape(n, 3).T[:2], theta[size - 3 : size]
-        kappa, nu, rhov = theta[size:].reshape(n, 3).T
-        correlation = np.eye(n)
-        correlation[np.triu_indices(n, 1)] = theta[3 * n : size - 3]
-        diffusion = h[:, None] * lower_root(np.ascontiguousarray(correlation.T))
+        description = self.description
+        n, speed = description.factors, theta[self.layout.speed]
+        kappa, nu, rhov = theta[description.variance_layout]
 
         edges = self.fixing[:, None] * (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
         if self.accrual.any():
@@ -86,7 +87,7 @@ class _HestonPricer(Pricer):
         left = self.fixing[:, None, None] - times
 
         def loadings(spans: Floats) -> Floats:
-            return bond_loadings(theta, n, spans.ravel())[0].T.reshape(*spans.shape, n)
+            return bond_loadings(speed, spans.ravel())[0].T.reshape(*spans.shape, n)
 
         gradient, numeraire, qhat = self._exposures(theta)
         until_fixing = loadings(np.maximum(left, 0))
@@ -95,8 +96,8 @@ class _HestonPricer(Pricer):
         if self.accrual.any():
             bond[:, count:] = loadings(left[:, count:] + self.accrual[:, None, None])
             rate[:, count:] = qhat[:, None, None, None] * bond[:, count:]
-        eps = (1 + (beta0 - 1 + beta1 * times) * np.exp(-beta2 * times))[..., None]
-        rate, bond = ((eps * each).reshape(-1, n) @ diffusion for each in (rate, bond))
+        eps, loads = description.eps(theta, times)[..., None], diffusion(description, theta)
+        rate, bond = ((eps * each).reshape(-1, n) @ loads for each in (rate, bond))
         square, mean, drift = (_WEIGHTS / 2 @ each.reshape(*times.shape, n) for each in (rate**2, rate, bond))
         return steps, np.stack([square, rhov * nu * mean, kappa + rhov * nu * drift], axis=-1)
 
@@ -113,7 +114,7 @@ class _HestonPricer(Pricer):
         if grid is None:
             width = resolution.width + np.minimum(np.maximum.reduceat(distance[order], first[:-1]), _FURTHEST)
             grid = _Grid(2 * np.pi / (width * deviations), np.zeros(len(steps), dtype=np.int64))
-        kappa, nu, _ = np.ascontiguousarray(theta[-3 * self.factors :].reshape(-1, 3).T)
+        kappa, nu, _ = theta[self.description.variance_layout]
         extra = np.empty(len(order))
         moneyness = (strikes / forwards)[order]
         extra[order] = smile_corrections(
@@ -135,29 +136,28 @@ class _HestonPricer(Pricer):
         return base, (moved[:, 0] - base.vols).T / bumps, (moved[:, 1] - base.added).T / bumps
 
     def vols(self, theta: Floats) -> Floats:
-        return self.gaussian.vols(theta[: -3 * self.factors]) + self._smiles(theta, FINE).added
+        return self.gaussian.vols(theta[self.gaussian_part]) + self._smiles(theta, FINE).added
 
     def resolved_vols(self, theta: Floats) -> Floats:
         smiles = self._smiles(theta, FINE)
-        return np.where(
-            smiles.is_resolved, self.gaussian.vols(theta[: -3 * self.factors]) + smiles.added, np.nan
-        )
+        vols = self.gaussian.vols(theta[self.gaussian_part]) + smiles.added
+        return np.where(smiles.is_resolved, vols, np.nan)
 
     def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
-        vols, gaussian = self.gaussian.vols_and_jacobian(theta[: -3 * self.factors])
+        vols, gaussian = self.gaussian.vols_and_jacobian(theta[self.gaussian_part])
         jacobian = self._differenced(theta, MEDIUM)[2]
-        jacobian[:, : -3 * self.factors] += gaussian
+        jacobian[:, self.gaussian_part] += gaussian
         return vols + self._smiles(theta, FINE).added, jacobian
 
-    def rough(self, thetas: Floats) -> tuple[Floats, Floats]:
-        parts = [self._differenced(theta, ROUGH) for theta in thetas]
+    def approximate(self, thetas: Floats) -> tuple[Floats, Floats]:
+        parts = [self._differenced(theta, COARSE) for theta in thetas]
         return np.array([part[0].vols for part in parts]), np.array([part[1] for part in parts])
 
 
 class HestonSwaptionPricer(_HestonPricer):
-    def __init__(self, book: Book, factors: int) -> None:
-        super().__init__(book, factors)
-        self.gaussian = exact = ExactSwaptionPricer(book, factors)
+    def __init__(self, book: Book, description: ModelDescription) -> None:
+        super().__init__(book, description)
+        self.gaussian = exact = ExactSwaptionPricer(book, description.gaussian)
         self.flows, self.rate_of = exact.flows, book.underlying_of
         self.fixing = self.flows.times[self.flows.expiry]
         self.accrual, self.shift = np.zeros((2, len(self.fixing)))
@@ -165,21 +165,21 @@ class HestonSwaptionPricer(_HestonPricer):
 
     def _exposures(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
         flows = self.flows
-        gradient = swap_gradients(theta, self.factors, flows, True)[0] / (flows.forward + self.shift)[:, None]
-        coupons = bond_loadings(theta, self.factors, flows.spans)[0][:, flows.payment] * flows.per_strike
+        gradient = swap_gradients(theta, self.layout, flows, True)[0] / (flows.forward + self.shift)[:, None]
+        coupons = bond_loadings(theta[self.layout.speed], flows.spans)[0][:, flows.payment] * flows.per_strike
         return gradient, (np.add.reduceat(coupons, flows.first[:-1], axis=1) / flows.annuity).T, self.accrual
 
 
 class HestonCapPricer(_HestonPricer):
-    def __init__(self, book: Book, factors: int) -> None:
-        super().__init__(book, factors)
-        self.gaussian = closed_form = CapPricer(book, factors)
+    def __init__(self, book: Book, description: ModelDescription) -> None:
+        super().__init__(book, description)
+        self.gaussian = closed_form = CapPricer(book, description.gaussian)
         self.caplets = caplets = closed_form.caplets
         self.rate_of, self.fixing, self.shift = caplets.of_optionlet, caplets.fixing, caplets.shift
         self.accrual = np.where(caplets.tenor == 0, caplets.end - caplets.start, 0.0)
 
     def _exposures(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        caplets, n = self.caplets, self.factors
-        start, end = (bond_loadings(theta, n, t - caplets.fixing)[0].T for t in (caplets.start, caplets.end))
-        damping = np.exp(-theta[2 : 3 * n : 3] * caplets.tenor[:, None])
+        caplets, speed = self.caplets, theta[self.layout.speed]
+        start, end = (bond_loadings(speed, t - caplets.fixing)[0].T for t in (caplets.start, caplets.end))
+        damping = np.exp(-theta[self.layout.eta] * caplets.tenor[:, None])
         return caplets.qhat[:, None] * damping * (end - start), end, caplets.qhat

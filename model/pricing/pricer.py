@@ -1,34 +1,36 @@
 """The right pricer for a model and a book."""
 
-from dataclasses import replace
-
 import numpy as np
 
+from model.dynamics.description import ModelDescription
 from model.pricing.book import Book
 from model.pricing.gaussian import CapPricer, ExactSwaptionPricer, FrozenSwaptionPricer, Pricer
 from model.pricing.heston import HestonCapPricer, HestonSwaptionPricer
-from model.support.arrays import Floats
+from model.products.options import Cap, Swaption
+from model.support.arrays import Floats, Ints
+from model.support.grouping import grouped
 
 
-def pricer_for(book: Book, factors: int, is_heston: bool = False, is_frozen: bool = False) -> Pricer:
-    if book.is_strip.all():
-        return (HestonCapPricer if is_heston else CapPricer)(book, factors)
-    if book.is_strip.any():
-        return _MixedPricer(book, factors, is_heston, is_frozen)
-    if is_heston:
-        return HestonSwaptionPricer(book, factors)
-    return (FrozenSwaptionPricer if is_frozen else ExactSwaptionPricer)(book, factors)
+def pricer_for(book: Book, description: ModelDescription, is_frozen: bool = False) -> Pricer:
+    by_type = grouped(range(len(book.options)), lambda i: type(book.options[i]))
+    if len(by_type) > 1:
+        groups = list(by_type.values())
+        parts = [pricer_for(book.part(group), description, is_frozen) for group in groups]
+        return _MixedPricer(book, parts, np.argsort(np.concatenate(groups)))
+    pricers: dict[type, type[Pricer]]
+    if description.has_variances:
+        pricers = {Swaption: HestonSwaptionPricer, Cap: HestonCapPricer}
+    else:
+        pricers = {Swaption: FrozenSwaptionPricer if is_frozen else ExactSwaptionPricer, Cap: CapPricer}
+    return pricers[type(book.options[0])](book, description)
 
 
 class _MixedPricer(Pricer):
-    """Swaptions and caps, each by their own pricer, in the book's order."""
+    """Each type of option by its own pricer. `order` puts their joined answers in the book's order."""
 
-    def __init__(self, book: Book, factors: int, is_heston: bool, is_frozen: bool) -> None:
-        super().__init__(book, factors)
-        places = np.flatnonzero(~book.is_strip), np.flatnonzero(book.is_strip)
-        books = (replace(book, options=[book.options[i] for i in each.tolist()]) for each in places)
-        self._parts = [pricer_for(each, factors, is_heston, is_frozen) for each in books]
-        self._order = np.argsort(np.concatenate(places))
+    def __init__(self, book: Book, parts: list[Pricer], order: Ints) -> None:
+        super().__init__(book, parts[0].description)
+        self._parts, self._order = parts, order
 
     def _joined(self, parts: list[Floats], axis: int = 0) -> Floats:
         return np.concatenate(parts, axis=axis).take(self._order, axis=axis)
@@ -43,6 +45,6 @@ class _MixedPricer(Pricer):
         vols, jacobians = zip(*(part.vols_and_jacobian(theta) for part in self._parts), strict=True)
         return self._joined(list(vols)), self._joined(list(jacobians))
 
-    def rough(self, thetas: Floats) -> tuple[Floats, Floats]:
-        vols, jacobians = zip(*(part.rough(thetas) for part in self._parts), strict=True)
+    def approximate(self, thetas: Floats) -> tuple[Floats, Floats]:
+        vols, jacobians = zip(*(part.approximate(thetas) for part in self._parts), strict=True)
         return self._joined(list(vols), 1), self._joined(list(jacobians), 1)

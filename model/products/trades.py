@@ -13,10 +13,17 @@ from model.errors import InputError, suggestion
 from model.market.quotes import BP, Strike, term_label
 from model.pricing.book import Book
 from model.pricing.calibrated import CalibratedModel
-from model.products.options import Option, Underlyings
+from model.products.options import Product, option_of
+from model.products.underlyings import Underlyings
 from model.support.compiled import reproducible
 
-TRADE_KINDS = {"payer": "swaption", "receiver": "swaption", "cap": "cap", "floor": "floor"}
+TRADE_KINDS = {
+    "payer": ("swaption", True),
+    "receiver": ("swaption", False),
+    "cap": ("cap", True),
+    "floor": ("floor", False),
+}
+"""The instrument of each kind, and whether it is a call on the rate."""
 _FURTHEST_STRIKE = 0.3
 
 
@@ -67,17 +74,17 @@ class Valuation:
     price: float
 
 
-def options_of(trades: Sequence[Trade], curves: CurveSet, extrapolate: bool = False) -> list[Option]:
+def products_of(trades: Sequence[Trade], curves: CurveSet, extrapolate: bool = False) -> list[Product]:
     """The trades with their dates. Each strike is fixed as a level, so that it stays when curves move."""
     if not trades:
         raise InputError("There is no trade to price. Give at least one.")
-    underlyings, options = Underlyings(curves.today, curves.currency, curves.conventions), []
+    underlyings, products = Underlyings(curves.today, curves.currency, curves.conventions), []
     for trade in trades:
         try:
-            underlying = underlyings.get(TRADE_KINDS[trade.instrument], trade.start, trade.tenor, trade.index)
-            options.append(
-                Option(underlying, Strike.parse(trade.strike), trade.instrument in ("payer", "cap"))
-            )
+            instrument, is_call = TRADE_KINDS[trade.instrument]
+            option = option_of(underlyings, instrument, trade.start, trade.tenor, trade.strike, trade.index)
+            products.append(replace(option, is_call=is_call))
+            underlying = option.underlying
             short = curves.short_curve(underlying.index, underlying.last_payment)
         except InputError as error:
             raise trade.error(str(error)) from None
@@ -87,31 +94,31 @@ def options_of(trades: Sequence[Trade], curves: CurveSet, extrapolate: bool = Fa
                 f"{date.fromordinal(curves.last_day(short))}. "
                 "Shorten it, or pass --extrapolate for flat forwards."
             )
-    book = Book(options, curves)
+    book = Book(products, curves)
     strikes = book.strikes.tolist()
     for trade, strike, forward in zip(trades, strikes, book.forwards.tolist(), strict=True):
         if abs(strike - forward) > _FURTHEST_STRIKE:
             raise trade.error(
                 f"its strike is {percent(strike)} and its forward {percent(forward)}. Check its unit."
             )
-    return [replace(option, strike=Strike("level", k)) for option, k in zip(options, strikes, strict=True)]
+    return [replace(each, strike=Strike("level", k)) for each, k in zip(products, strikes, strict=True)]
 
 
 def price(model: CalibratedModel, trades: Sequence[Trade], extrapolate: bool = False) -> list[Valuation]:
     """Value trades in a calibrated model."""
     with reproducible():
-        pricer = model.pricer(options_of(trades, model.curves, extrapolate))
-        theta, book = model.parameters.vector, pricer.book
-        vols, premiums = pricer.resolved_vols(theta) / BP, pricer.premiums(theta)
+        products = products_of(trades, model.curves, extrapolate)
+        book = Book(products, model.curves, model.local_weights)
+        vols, values = model.normal_vols(products) / BP, model.present_values(products)
     return [
         Valuation(
             trade=trade,
-            index=book.options[i].underlying.index,
+            index=products[i].underlying.index,
             strike_rate=float(book.strikes[i]),
             forward=float(book.forwards[i]),
             annuity=float(book.annuities[i]),
             model_vol_bp=None if np.isnan(vols[i]) else float(vols[i]),
-            price=float(trade.notional * premiums[i]),
+            price=float(trade.notional * values[i]),
         )
         for i, trade in enumerate(trades)
     ]

@@ -63,18 +63,12 @@ def _step(parameters: Parameters, start: float, end: float) -> _Step:
     kernels = np.concatenate([on_x, on_integral], axis=1)
     means = np.einsum("u,uik->ki", weights, kernels)
     covariances = length * np.einsum("u,uik,ujk->kij", weights, kernels, kernels)
-    if parameters.is_heston:
+    if parameters.description.has_variances:
         roots = _root(covariances - length * means[:, :, None] * means[:, None, :])
     else:
         roots = _root(covariances.sum(axis=0))
-    return _Step(
-        length,
-        np.exp(-speeds * length),
-        parameters.bond_loadings(np.array(length)),
-        covariances,
-        means,
-        roots,
-    )
+    decay, loadings = np.exp(-speeds * length), parameters.bond_loadings(np.array(length))
+    return _Step(length, decay, loadings, covariances, means, roots)
 
 
 def _variance_step(
@@ -100,17 +94,19 @@ class PathGenerator:
     def __init__(
         self, parameters: Parameters, times: Sequence[float], steps_a_year: int = HESTON_STEPS_A_YEAR
     ):
-        self._parameters = parameters
+        self._description = parameters.description
         self._variance = [parameters.of(name)[:, None] for name in ("kappa", "nu", "rhov")]
         self._steps = []
         for start, end in pairwise([0.0, *times]):
-            count = int(np.ceil((end - start) * steps_a_year)) if parameters.is_heston else int(end > start)
+            count = int(np.ceil((end - start) * steps_a_year))
+            if not self._description.has_variances:
+                count = min(count, 1)
             edges = np.linspace(start, end, count + 1).tolist()
             self._steps.append([_step(parameters, *span) for span in pairwise(edges)])
 
     def states(self, paths: int, rng: np.random.Generator) -> Iterator[PathState]:
         """The state of a batch of paths at each time."""
-        n, width = self._parameters.factors, paths if self._parameters.is_heston else 1
+        n, width = self._description.factors, paths if self._description.has_variances else 1
         state = PathState(np.zeros((n, paths)), np.zeros((n, n, width)), np.zeros(paths), np.ones((n, width)))
         for steps in self._steps:
             for step in steps:
@@ -121,7 +117,7 @@ class PathGenerator:
         x, y, integral, v = state
         n, paths = x.shape
         following = average = v
-        if self._parameters.is_heston:
+        if self._description.has_variances:
             (kappa, nu, rhov), normals = self._variance, rng.standard_normal((n, n + 3, paths))
             following, expected, surprise = _variance_step(v, kappa, nu, step.length, normals[:, 0])
             average = (v + following) / 2

@@ -1,1 +1,1 @@
-"""What the finance is written with: array types, compiled kernels, blocks of settings and lazy imports."""
+"""What the finance is written with: array types, compiled kernels, grouping and blocks of settings."""

@@ -1,4 +1,4 @@
-"""Each day's quotes, curves and implied vols, in blocks of days that the browser unpacks when asked.
+"""Each day's quotes, curves and implied vols, in chunks of days that the browser unpacks when asked.
 
 Every day has its curves, its at-the-money quotes and its outliers. The other strikes and the implied vols
 are up to ten times as many rows, so they are given to the newest days until an allowance is spent.
@@ -7,13 +7,14 @@ are up to ten times as many rows, so they are given to the newest days until an 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import groupby
+from itertools import groupby, product
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from model.curves.curve import GRACE_DAYS, Curve
+from model.dynamics.description import ModelDescription
 from model.results import CurveDefinition
 from model.support.arrays import Floats, Ints
 from storage.records import Record
@@ -23,8 +24,9 @@ from tasks.report.packing import in_steps, pack_table
 ALLOWANCE = 250_000
 """How many rows of other strikes and of implied vols a page holds, over all its series."""
 
-_BLOCK_RUNS = 32
+_CHUNK_RUNS = 32
 _BP = 1e4
+_BACKBONE_YEARS = (0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8.5, 10, 12.5, 15, 17.5, 20)
 _QUOTE_LABEL = ("instrument", "expiry", "tenor", "index", "strike")
 _QUOTE_FIGURES = ("market_vol_bp", "model_vol_bp", "error_bp", "strike_rate", "forward")
 _QUOTE = (*_QUOTE_LABEL, *_QUOTE_FIGURES, "in_fit", "is_outlier")
@@ -34,29 +36,31 @@ Rows = list[tuple[Any, ...]]
 
 @dataclass(frozen=True, slots=True)
 class Chunk:
-    """The packed tables of the runs from the place `first` on. A brief block has no `implied` vols."""
+    """The packed tables of the runs from the position `first` on. A brief chunk has no `implied` vols."""
 
     first: int
     quotes: str
     curves: str
+    backbones: str
     implied: str | None
 
 
-def blocks_of(store: BulkStore, runs: Sequence[Record], allowance: int) -> list[Chunk]:
-    """The newest block first. It is always whole."""
-    blocks: list[Chunk] = []
-    for end in range(len(runs), 0, -_BLOCK_RUNS):
-        first = max(end - _BLOCK_RUNS, 0)
+def chunks_of(store: BulkStore, runs: Sequence[Record], allowance: int) -> list[Chunk]:
+    """The newest chunk first. It is always whole."""
+    chunks: list[Chunk] = []
+    for end in range(len(runs), 0, -_CHUNK_RUNS):
+        first = max(end - _CHUNK_RUNS, 0)
         some, implied = runs[first:end], None
-        if allowance > 0 or not blocks:
+        if allowance > 0 or not chunks:
             quotes = store.tuples("vol_errors", _QUOTE, some)
             vols = store.tuples("implied_vols", ("index", "expiry", "tenor", "model_vol_bp"), some)
             allowance -= len(vols) + sum(row[len(_QUOTE_LABEL)] != "ATM" for row in quotes)
             implied = _pack_implied(vols)
         else:
             quotes = _brief_quotes(store, some)
-        blocks.append(Chunk(first, _pack_quotes(quotes), _pack_curves(store, some), implied))
-    return blocks
+        curves, backbones = _pack_curves(store, some), _pack_backbones(store, some)
+        chunks.append(Chunk(first, _pack_quotes(quotes), curves, backbones, implied))
+    return chunks
 
 
 def _brief_quotes(store: BulkStore, runs: Sequence[Record]) -> Rows:
@@ -68,8 +72,8 @@ def _brief_quotes(store: BulkStore, runs: Sequence[Record]) -> Rows:
     return rows
 
 
-def _columns(rows: Rows, *places: int) -> list[Floats]:
-    return [np.fromiter(map(itemgetter(place), rows), float, len(rows)) for place in places]
+def _columns(rows: Rows, *positions: int) -> list[Floats]:
+    return [np.fromiter(map(itemgetter(position), rows), float, len(rows)) for position in positions]
 
 
 def _pack_quotes(rows: Rows) -> str:
@@ -91,6 +95,18 @@ def _pack_quotes(rows: Rows) -> str:
 def _pack_implied(rows: Rows) -> str:
     ids, vols = _columns(rows, 0, 4)
     return pack_table(map(itemgetter(1, 2, 3), rows), {"id": in_steps(ids, 0), "vol": in_steps(vols, 2)})
+
+
+def _pack_backbones(store: BulkStore, runs: Sequence[Record]) -> str:
+    labels, ids, vols = [], [], []
+    for calibration_id, values in store.values("parameters", runs).items():
+        description = ModelDescription.with_parameters(values)
+        if tuple(values) == description.names:
+            by_factor = description.backbones(np.array(list(values.values())), np.array(_BACKBONE_YEARS)).T
+            labels += product(range(description.factors), _BACKBONE_YEARS)
+            ids += [calibration_id] * by_factor.size
+            vols += by_factor.ravel().tolist()
+    return pack_table(labels, {"id": in_steps(np.array(ids), 0), "vol": in_steps(np.array(vols) * _BP, 1)})
 
 
 def _pack_curves(store: BulkStore, runs: Sequence[Record]) -> str:
@@ -120,8 +136,8 @@ def _pack_curves(store: BulkStore, runs: Sequence[Record]) -> str:
 
 @lru_cache(maxsize=256)
 def _pillar_labels(index: str, count: int, is_discounting: bool) -> tuple[tuple[str, int, bool], ...]:
-    """Pillars are known by their place on the curve, since their dates roll from day to day."""
-    return tuple((index, place, is_discounting) for place in range(count))
+    """Pillars are known by their position on the curve, since their dates roll from day to day."""
+    return tuple((index, position, is_discounting) for position in range(count))
 
 
 def _zero_rates(run: Record, stored: CurveDefinition, days: Ints) -> Floats:

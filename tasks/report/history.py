@@ -15,17 +15,17 @@ def history_of(store: Store, series: Series) -> list[dict[str, Any]]:
     parameters, alerts = store.rows("parameters", series.runs), store.rows("alerts", series.runs)
     quantities = store.values("key_quantities", series.runs)
     behind = {run.calibration_id for run in series.outdated}
-    return [
-        _figures(run)
-        | {
+    entries = []
+    for run in series.runs:
+        key = run.calibration_id
+        parts = {
             "isOutdated": key in behind,
             "alerts": [(alert.severity, alert.code, alert.message) for alert in alerts[key]],
             "parameters": {row.name: _estimate(row) for row in parameters[key]},
             "quantities": {name: _short(value) for name, value in quantities[key].items()},
         }
-        for run in series.runs
-        for key in (run.calibration_id,)
-    ]
+        entries.append(_figures(run) | parts)
+    return entries
 
 
 def _figures(run: Record) -> dict[str, Any]:

@@ -12,7 +12,7 @@ import jinja2
 
 from storage.sql.bulk import BulkStore
 from storage.version import code_version
-from tasks.report.details import ALLOWANCE, blocks_of
+from tasks.report.details import ALLOWANCE, chunks_of
 from tasks.report.history import history_of
 from tasks.report.packing import pack_json
 from tasks.report.series import Scope, Series
@@ -49,7 +49,7 @@ def _data(store: BulkStore, series: Series, allowance: int) -> dict[str, Any]:
         "model": series.latest.model,
         "isDemo": series.latest.is_demo,
         "history": pack_json(history_of(store, series)),
-        "blocks": list(map(asdict, blocks_of(store, series.runs, allowance))),
+        "chunks": list(map(asdict, chunks_of(store, series.runs, allowance))),
     }
 
 

@@ -25,7 +25,7 @@ class Scope:
     def words(self) -> list[str]:
         """The filters that are set, like `["EUR", "to 2024-06-11"]`."""
         dates = (self.first and f"from {self.first}", self.last and f"to {self.last}")
-        return [word for word in (self.currency, self.model, "demo" * self.is_demo, *dates) if word]
+        return [word for word in (self.currency, self.model, "demo" if self.is_demo else None, *dates) if word]
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +56,7 @@ class Series:
     @property
     def key(self) -> str:
         """The series' name in the page's address."""
-        return f"{self.latest.currency}-{self.latest.model}{'-demo' * self.latest.is_demo}"
+        return f"{self.latest.currency}-{self.latest.model}{'-demo' if self.latest.is_demo else ''}"
 
 
 def select_series(store: Store, scope: Scope) -> list[Series]:

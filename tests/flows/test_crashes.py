@@ -165,9 +165,8 @@ def test_the_temporary_server_keeps_every_record_and_prints_no_traceback(tmp_pat
     done = subprocess.run(
         [BIN / "hjmflow", "run", BUNDLED], cwd=tmp_path, capture_output=True, text=True, check=True
     )
-    assert all(
-        line.startswith(("Starting a temporary", "Creating Prefect's")) for line in done.stderr.splitlines()
-    )
+    expected = ("Starting a temporary", "Creating Prefect's")
+    assert [line for line in done.stderr.splitlines() if not line.startswith(expected)] == []
     [record] = home_store.records()
     with closing(sqlite3.connect(f"{os.environ['PREFECT_HOME']}/prefect.db")) as prefect:
         tasks = prefect.execute(

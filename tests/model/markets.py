@@ -9,8 +9,8 @@ import numpy as np
 
 from model import CalibratedModel, CalibrationSettings, Conventions, DayQuotes, Parameters, Quote, calibrate
 from model.curves.curve import Curve, CurveSet
-from model.market.quotes import Strike
-from model.products.options import Option, Underlyings
+from model.products.options import option_of
+from model.products.underlyings import Underlyings
 from storage.readers import read_quotes
 
 TODAY = date(2024, 6, 11)
@@ -41,8 +41,8 @@ def flat_model(values, rate=None, conventions=None, local_weights=(), is_frozen=
 
 def option(model, start, tenor, strike="ATM", index="", kind="swaption", is_call=True):
     curves = model.curves
-    underlying = Underlyings(curves.today, curves.currency, curves.conventions).get(kind, start, tenor, index)
-    return Option(underlying, Strike.parse(strike), is_call)
+    underlyings = Underlyings(curves.today, curves.currency, curves.conventions)
+    return replace(option_of(underlyings, kind, start, tenor, strike, index), is_call=is_call)
 
 
 def quote(instrument, index, tenor, value, start="", kind=None, strike="", line=1, shift=0.0):

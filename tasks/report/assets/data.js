@@ -53,9 +53,9 @@ async function loadSeries() {
 
 /** A run's quotes, curve points and implied vols. Vols and spreads are in bp, and rates in percent. */
 async function detailsOf(run) {
-  const block = run.series.blocks.find(({ first }) => first <= run.place);
-  const isWhole = block.implied !== null;
-  const quotes = (await rowsOf(block.quotes, run.id)).map((row) => {
+  const chunk = run.series.chunks.find(({ first }) => first <= run.place);
+  const isWhole = chunk.implied !== null;
+  const quotes = (await rowsOf(chunk.quotes, run.id)).map((row) => {
     const [instrument, expiry, tenor, index, strike] = row.label;
     return {
       instrument,
@@ -71,7 +71,7 @@ async function detailsOf(run) {
       isOutlier: row.isOutlier === 1,
     };
   });
-  const points = (await rowsOf(block.curves, run.id)).map((row) => ({
+  const points = (await rowsOf(chunk.curves, run.id)).map((row) => ({
     index: row.label[0],
     isDiscounting: row.label[2],
     days: row.days,
@@ -79,10 +79,15 @@ async function detailsOf(run) {
     forward: row.forward / 1e4,
     basis: row.hasBasis ? row.basis / 100 : null,
   }));
-  const implied = (isWhole ? await rowsOf(block.implied, run.id) : []).map(
+  const implied = (isWhole ? await rowsOf(chunk.implied, run.id) : []).map(
     ({ label: [index, expiry, tenor], vol }) => ({ index, expiry, tenor, vol: vol / 100 }),
   );
-  return { run, isWhole, quotes, implied, points: sorted(points, (point) => point.days) };
+  const backbones = (await rowsOf(chunk.backbones, run.id)).map(({ label: [factor, years], vol }) => ({
+    factor,
+    years,
+    vol: vol / 10,
+  }));
+  return { run, isWhole, quotes, implied, backbones, points: sorted(points, (point) => point.days) };
 }
 
 const DAY_MS = 864e5;

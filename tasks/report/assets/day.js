@@ -94,27 +94,17 @@ function drawEstimates({ run }) {
   fill(byId("estimates"), table(["", "Value", "Std error", "Change"], rows));
 }
 
-const BACKBONE_YEARS = Array.from({ length: 201 }, (_, step) => step / 10);
-
-function drawBackbones({ run }) {
-  const valueOf = (name) => run.parameters.get(name)?.value;
-  const [beta0, beta1, beta2] = ["beta0", "beta1", "beta2"].map(valueOf);
-  const factors = [...run.parameters.keys()].filter((name) => /^h\d+$/.test(name));
-  if (!factors.length || [beta0, beta1, beta2].includes(undefined))
-    return sayEmpty("backbones", "This model has none.");
-  const eps = (t) => 1 + (beta0 - 1 + beta1 * t) * Math.exp(-beta2 * t);
+function drawBackbones({ run, backbones }) {
+  const factors = [...grouped(backbones, ({ factor }) => factor).values()];
+  if (!factors.length) return sayEmpty("backbones", "This model has none.");
   multiples(
     "backbones",
-    factors.map((factor) => `ε(t) ${factor}, bp`),
+    factors.map((_, place) => `Factor ${place + 1}, bp`),
   ).forEach((node, place) => {
-    const name = factors[place],
-      y = (t) => 1e4 * eps(t) * valueOf(name);
-    const text = (t) => tip(`ε(t) ${name} at ${t} years`, `${fixed(y(t), 1)} bp`);
-    const line = trace(BACKBONE_YEARS, {
-      name,
-      x: (t) => t,
-      y,
-      text,
+    const line = trace(factors[place], {
+      x: ({ years }) => years,
+      y: ({ vol }) => vol,
+      text: ({ years, vol }) => tip(`Factor ${place + 1} at ${years} years`, `${fixed(vol, 1)} bp`),
       colour: colourAt(place),
       line: { width: 2 },
     });

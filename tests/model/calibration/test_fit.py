@@ -12,6 +12,7 @@ from model.calibration.descent import descend
 from model.calibration.fitting import fit_free, objective_of
 from model.calibration.preparation import prepare_market
 from model.calibration.space import Space
+from model.dynamics.description import ModelDescription
 from tests.model.markets import PLAIN, alerts_of, changed, ore_day, paper_day, paper_fit
 
 
@@ -94,7 +95,7 @@ def test_descent_stops_on_the_bound_of_rosenbrocks_valley():
 
 @pytest.mark.parametrize("factors", [2, 3, 5])
 def test_every_point_of_the_box_is_a_valid_model(factors):
-    space, rng = Space(factors, False, {}), np.random.default_rng(factors)
+    space, rng = Space(ModelDescription(factors), {}), np.random.default_rng(factors)
     corners = np.where(rng.random((50, len(space.names))) < 0.5, *space.box)
     for point in (*rng.uniform(*space.box, corners.shape), *corners):
         theta = space.decode(point)

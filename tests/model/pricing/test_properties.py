@@ -9,6 +9,7 @@ from scipy import integrate
 
 from model import implied_vol, premium
 from model.calibration.space import Space
+from model.dynamics.description import ModelDescription
 from model.results import LocalWeight
 from tests.model.markets import PAPER, RATES, flat_model, option
 
@@ -17,7 +18,8 @@ SEEDS = range(12)
 
 def random_model(seed, **options):
     rng = np.random.default_rng(seed)
-    space = Space(1 + seed % 4, False, {f"h{i}": (0.003, 0.015) for i in range(1, 5)} | {"lambda1": (0, 0.3)})
+    bounds = {f"h{i}": (0.003, 0.015) for i in range(1, 5)} | {"lambda1": (0, 0.3)}
+    space = Space(ModelDescription(1 + seed % 4), bounds)
     weights = (
         LocalWeight("EURIBOR-6M", date(2031, 1, 1), 1.1, None),
         LocalWeight("EURIBOR-6M", date(2040, 1, 1), 3.0, 0.6),
@@ -41,7 +43,7 @@ def test_the_analytic_jacobian_agrees_with_finite_differences(seed, is_frozen):
         model.parameters.vector,
     )
     steps = 1e-4 * np.maximum(np.abs(theta), 0.003)
-    for evaluate in (pricer.vols_and_jacobian, lambda at: [each[0] for each in pricer.rough(at[None])]):
+    for evaluate in (pricer.vols_and_jacobian, lambda at: [each[0] for each in pricer.approximate(at[None])]):
         vols, jacobian = evaluate(theta)
         differences = [(evaluate(theta + step)[0] - evaluate(theta - step)[0]) / 2 for step in np.diag(steps)]
         assert jacobian * steps / vols[:, None] == pytest.approx(

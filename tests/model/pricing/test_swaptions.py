@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 from benchmarks.quantlib_peer import ql_date
 from model import InputError, Parameters, premium
-from model.dynamics.parameters import gaussian_names
+from model.dynamics.description import ModelDescription
 from model.pricing.exact import exact_vols
 from model.pricing.flows import SwapFlows
 from tests.model.markets import PAPER, PLAIN, TEXTBOOK, TODAY, flat_model, option
@@ -53,8 +53,8 @@ def test_the_reference_prices_are_met(row):
         base=np.append(discounts * (1 + tau * figures["index_forward"]), -discounts),
         per_strike=np.append(0 * coupons, coupons),
     )
-    theta = np.array([figures[name] for name in gaussian_names(2)])
-    vol = exact_vols(theta, 2, flows, np.array([0]), np.array([strike]), False)[0][0]
+    theta = np.array([figures[name] for name in ModelDescription(2).names])
+    vol = exact_vols(theta, ModelDescription(2).layout, flows, np.array([0]), np.array([strike]), False)[0][0]
     assert coupons.sum() * premium(forward, strike, expiry, vol) == pytest.approx(
         figures["payer_price"], abs=1e-8
     )

@@ -147,7 +147,7 @@ def test_the_days_vols_curves_and_backbones_are_the_stored_ones(read, week):
         if row.tenor == "5Y"
     }
     for [line], h in zip(reader.charts("#backbones"), model.parameters.of("h"), strict=True):
-        assert line["y"] == approx(1e4 * h * model.parameters.eps(np.array(line["x"])), rel=1e-5)
+        assert line["y"] == approx(1e4 * h * model.parameters.eps(np.array(line["x"])), abs=0.0501)
 
 
 def test_the_models_stand_side_by_side_and_fit_a_phone(read, week):

@@ -1,0 +1,11 @@
+from .backfilling import backfill as backfill
+from .daily import end_of_day as end_of_day
+from .demonstration import demo as demo
+from .lookup import load_model as load_model
+from .publishing import publish as publish
+from .replaying import replay as replay
+from .runtime.summary import RunFailedError as RunFailedError
+from .runtime.summary import Summary as Summary
+from .server import prefect_session as prefect_session
+from .settings import Settings as Settings
+from .settings import load_settings as load_settings
