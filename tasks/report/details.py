@@ -98,7 +98,8 @@ def _pack_implied(rows: Rows) -> str:
 
 
 def _pack_backbones(store: BulkStore, runs: Sequence[Record]) -> str:
-    labels, ids, vols = [], [], []
+    labels: list[tuple[int, float]] = []
+    ids, vols = [], []
     for calibration_id, values in store.values("parameters", runs).items():
         description = ModelDescription.with_parameters(values)
         if tuple(values) == description.names:

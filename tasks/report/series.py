@@ -25,7 +25,9 @@ class Scope:
     def words(self) -> list[str]:
         """The filters that are set, like `["EUR", "to 2024-06-11"]`."""
         dates = (self.first and f"from {self.first}", self.last and f"to {self.last}")
-        return [word for word in (self.currency, self.model, "demo" if self.is_demo else None, *dates) if word]
+        return [
+            word for word in (self.currency, self.model, "demo" if self.is_demo else None, *dates) if word
+        ]
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,19 +1,30 @@
 """The global fit: its quality, its settings, and its refusals."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from model import CalibratedModel, CalibrationSettings, InputError, Parameters, calibrate
+from model import CalibratedModel, CalibrationSettings, InputError, Parameters, build_curves, calibrate
 from model.calibration.descent import descend
 from model.calibration.fitting import fit_free, objective_of
 from model.calibration.preparation import prepare_market
 from model.calibration.space import Space
 from model.dynamics.description import ModelDescription
-from tests.model.markets import PLAIN, alerts_of, changed, ore_day, paper_day, paper_fit
+from tests.model.markets import (
+    PLAIN,
+    alerts_of,
+    changed,
+    day_of,
+    eur_curves,
+    option,
+    ore_day,
+    paper_day,
+    paper_fit,
+    vol,
+)
 
 
 def fitted(day=None, **settings):
@@ -59,6 +70,24 @@ def test_known_parameters_are_found_again():
     result = fitted(changed(paper_day(), prices.get))
     assert result.rmse_bp < 1e-5
     assert result.values == pytest.approx(truth, rel=1e-3)
+
+
+def test_known_heston_parameters_are_found_again():
+    truth = {"lambda1": 0.03, "h1": 0.009, "kappa1": 0.6, "nu1": 1.2, "rhov1": 0.25}
+    terms = list(product(("1Y", "7Y"), ("2Y", "10Y"), ("-100bp", "ATM", "+100bp")))
+    model = CalibratedModel(
+        build_curves(day_of(eur_curves()), CalibrationSettings()).curves, Parameters(truth)
+    )
+    vols = model.vols([option(model, *term) for term in terms])
+    smiles = [
+        vol(expiry, tenor, each, strike) for (expiry, tenor, strike), each in zip(terms, vols, strict=True)
+    ]
+    flat = {"eta1": 0.0, "beta0": 1.0, "beta1": 0.0, "beta2": 1.0}
+    result = fitted(
+        day_of([*eur_curves(), *smiles, vol("3Y", "5Y", 0.02)]), model="wh1", fixed=flat, starts=2
+    )
+    assert result.values == pytest.approx(truth | flat, rel=1e-3)
+    assert [row.in_fit for row in result.vol_errors if row.expiry == "3Y"] == [False]  # It has no smile.
 
 
 def test_scipy_cannot_improve_on_the_polish_and_agrees_on_the_standard_errors():

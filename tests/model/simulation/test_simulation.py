@@ -94,6 +94,28 @@ def test_monte_carlo_gives_the_compounded_caplet(values, paths):
     assert_mean(np.maximum(start - (1 + 0.021 * leg.accruals[0]) * end, 0), model.premiums([caplet])[0])
 
 
+@pytest.mark.parametrize("years", [[20], [5, 10, 15, 20]])
+def test_the_bank_account_reprices_a_long_bond(years):
+    days = [date(TODAY.year + n, 6, 11) for n in years]
+    samples = draws(flat_model({"lambda1": 0.01, "h1": 0.01}), days, 50_000, lambda _: 1.0)
+    assert_mean(samples[-1], np.exp(-0.02 * (days[-1] - TODAY).days / 365))
+
+
+def test_a_correlated_variance_drifts_under_the_annuity_measure():
+    """On a long swap that drift is a good part of the variance's own mean reversion."""
+    model = flat_model({"lambda1": 0.01, "h1": 0.012, "kappa1": 0.3, "nu1": 1.0, "rhov1": 0.8})
+    receiver = option(model, "6Y", "20Y", "2.4%", is_call=False)
+    swap = receiver.underlying
+
+    def payoff(state):
+        return np.maximum(
+            0.024 * state.annuity(swap.fixed) - state.floating_value(swap.index, swap.floating), 0
+        )
+
+    [samples] = draws(model, [date.fromordinal(swap.expiries[0])], 10_000, payoff)
+    assert_mean(samples, model.premiums([receiver])[0])
+
+
 def test_a_gaussian_step_of_any_length_is_exact():
     parameters = flat_model(PAPER).parameters
     for times in ([30.0], np.linspace(0.5, 30, 60).tolist()):

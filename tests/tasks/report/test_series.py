@@ -5,7 +5,7 @@ import pytest
 
 from model.errors import InputError
 from storage.sql.bulk import BulkStore
-from tasks.report.details import blocks_of
+from tasks.report.details import chunks_of
 from tasks.report.packing import in_steps
 from tasks.report.series import Scope, select_series
 from tests.samples import MONDAY, TUESDAY, WEDNESDAY
@@ -22,11 +22,11 @@ def store(tmp_path):
 def test_postgresql_gives_the_same_blocks_as_sqlite(store, new_postgres):
     """The bulk reads take dates and flags as each driver gives them."""
     with BulkStore(new_postgres()) as other:
-        blocks = [
-            blocks_of(each, [save(each, MONDAY + timedelta(n)) for n in range(33)], 0)
+        chunks = [
+            chunks_of(each, [save(each, MONDAY + timedelta(n)) for n in range(33)], 0)
             for each in (store, other)
         ]
-    assert blocks[0] == blocks[1] and len(blocks[0]) == 2
+    assert chunks[0] == chunks[1] and len(chunks[0]) == 2
 
 
 def test_a_rejected_series_comes_first_and_the_demo_stands_apart_and_last(store):
@@ -64,10 +64,10 @@ def test_a_required_day_is_never_replaced_by_another(store):
 
 
 def test_the_newest_days_are_whole_until_the_allowance_is_spent(store):
-    """Each of the 32 days of a block has two quotes away from the money and one implied vol."""
+    """Each of the 32 days of a chunk has two quotes away from the money and one implied vol."""
     runs = [save(store, MONDAY + timedelta(days)) for days in range(33)]
     for allowance, whole in ((0, [True, False]), (96, [True, False]), (97, [True, True])):
-        assert [block.implied is not None for block in blocks_of(store, runs, allowance)] == whole
+        assert [chunk.implied is not None for chunk in chunks_of(store, runs, allowance)] == whole
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, 1e20])
