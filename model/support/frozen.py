@@ -1,11 +1,14 @@
 """The base of every block of settings."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationInfo, model_validator
 
 from model.errors import suggestion
+
+STORED = "stored"
+"""The context in which the settings of a stored run are validated."""
 
 
 class Frozen(BaseModel):
@@ -13,10 +16,19 @@ class Frozen(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    WHEN_ABSENT: ClassVar[dict[str, Any]] = {}
+    """A stored run that lacks one of these keys is older than its feature, and was made with this value."""
+
+    @classmethod
+    def from_stored(cls, values: Mapping[str, Any]) -> Self:
+        return cls.model_validate(values, context=STORED)
+
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
-        for key in given if isinstance(given, Mapping) else ():
+    def _known_keys(cls, given: Any, info: ValidationInfo) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        for key in given:
             if key not in cls.model_fields:
                 raise ValueError(f"the key {key!r} is not known. {suggestion(str(key), cls.model_fields)}")
-        return given
+        return {**cls.WHEN_ABSENT, **given} if info.context == STORED else given
