@@ -3,17 +3,17 @@
 import datetime
 import logging
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from prefect import flow
 
-from flows.runtime.days import Job, record_series
+from flows.runtime.days import Job, record_days
 from flows.runtime.frame import FLOW_OPTIONS, Run, recorded_run
 from flows.runtime.summary import Summary
-from flows.runtime.workers import Workers, default_count
-from flows.runtime.workers import workers as open_workers
-from flows.schedule.arrivals import NotArrivedError, asked, named_sources
+from flows.runtime.workers import default_count, open_workers
+from flows.schedule.arrivals import NotArrivedError, named_sources, requested_day
 from flows.schedule.clock import MarketClock
 from model.errors import InputError
 from model.market import dates
@@ -21,11 +21,17 @@ from model.market.quotes import DayQuotes
 from storage import records
 from storage.errors import StorageError
 from storage.readers import QuoteTable, Source
-from storage.readers.reading import read_source
-from tasks.calibration import ingest, ingest_one
-from tasks.step import open_database, tell
+from tasks.calibration import ingest, ingest_all
+from tasks.step import open_database, sparing_tasks, tell
 
-Span = tuple[datetime.date | None, datetime.date | None]
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    first: datetime.date | None
+    last: datetime.date | None
+
+    def __contains__(self, day: datetime.date) -> bool:
+        return (self.first or datetime.date.min) <= day <= (self.last or datetime.date.max)
 
 
 @flow(name="hjmflow-backfill", **FLOW_OPTIONS)
@@ -64,15 +70,15 @@ def backfill(
                 "--outdated uses each day's stored quotes and settings. Give no files or fit options."
             )
         open_database(run.workspace)
+        span = Span(first, last)
+        if outdated:
+            jobs = _from_lake(run, span, currency, (flags or {}).get("model"))
+        elif files:
+            jobs = _from_files(run, _read(run, named_sources(files, source_options)), span, currency)
+        else:
+            jobs = _from_sources(run, span, currency)
         with open_workers(workers or default_count(), scheduler) as pool:
-            if outdated:
-                jobs = _from_lake(run, (first, last), currency, (flags or {}).get("model"))
-            elif files:
-                sources = named_sources(files, source_options)
-                jobs = _from_files(run, _read(run, sources, pool), (first, last), currency)
-            else:
-                jobs = _from_sources(run, (first, last), currency)
-            record_series(run, jobs, pool, force)
+            record_days(run, jobs, pool, force)
         if jobs and not (run.summary.outcomes or run.summary.failures):
             raise InputError(
                 "No file was found for any of those days. Check the dates and the sources' paths."
@@ -81,28 +87,19 @@ def backfill(
     return run.summary
 
 
-def _within(span: Span, day: datetime.date) -> bool:
-    return (span[0] or day) <= day <= (span[1] or day)
-
-
 def _job(run: Run, day: datetime.date, currency: str, load: Callable[..., DayQuotes | None]) -> Job:
     return Job(day, currency, run.settings.market(currency).calibration, partial(load, day, currency))
 
 
-def _read(run: Run, sources: list[Source], pool: Workers) -> QuoteTable:
-    """Several files are read side by side, and one that is unreadable costs only its own days."""
+def _read(run: Run, sources: list[Source]) -> QuoteTable:
+    """Of several files, one that is unreadable costs only its own days."""
     conventions = run.settings.calibration.conventions
     if len(sources) == 1:
-        return ingest(run.workspace, sources, conventions)
-    # A cluster's workers may not see this machine's files.
-    futures = [pool.executor.submit(read_source, source, conventions) for source in sources if pool.is_local]
+        return ingest_all(run.workspace, sources, conventions)
     batches = []
-    for position, source in enumerate(sources):
-        with run.apart(unless=(StorageError,)):
-            try:
-                batches.append(futures[position].result() if futures else read_source(source, conventions))
-            except OSError:
-                batches.append(ingest_one(run.workspace, source, conventions))
+    for source in sources:
+        with run.apart(unless=(StorageError,)), sparing_tasks():
+            batches.append(ingest(run.workspace, source, conventions))
     if not batches:
         raise InputError("None of the files can be read.")
     return QuoteTable(batches)
@@ -110,7 +107,7 @@ def _read(run: Run, sources: list[Source], pool: Workers) -> QuoteTable:
 
 def _from_files(run: Run, table: QuoteTable, span: Span, currency: str | None) -> list[Job]:
     held = table.days()
-    if wanted := [(day, code) for day, code in held if _within(span, day) and currency in (None, code)]:
+    if wanted := [(day, code) for day, code in held if day in span and currency in (None, code)]:
         return [_job(run, day, code, table.day) for day, code in wanted]
     currencies = ", ".join(sorted({code for _, code in held}))
     raise InputError(
@@ -122,18 +119,18 @@ def _from_files(run: Run, table: QuoteTable, span: Span, currency: str | None) -
 def _from_sources(run: Run, span: Span, currency: str | None) -> list[Job]:
     def load(day: datetime.date, code: str) -> DayQuotes | None:
         try:
-            return asked(run, code, day).wait()
+            return requested_day(run, code, day).wait()
         except NotArrivedError as error:
             tell(f"{code} {day} is left out: {error}", logging.WARNING)
             return None
 
     jobs = []
     for code in run.settings.sourced(currency):
-        if span[0] is None:
+        if span.first is None:
             raise InputError("A backfill from the configured sources needs its first day. Give --from.")
         clock = MarketClock(run.settings, code)
-        last = span[1] or clock.last_due(datetime.datetime.now(datetime.UTC))
-        jobs += [_job(run, day, code, load) for day in dates.business_days(clock.calendar, span[0], last)]
+        last = span.last or clock.last_due(datetime.datetime.now(datetime.UTC))
+        jobs += [_job(run, day, code, load) for day in dates.business_days(clock.calendar, span.first, last)]
     return jobs
 
 
@@ -143,5 +140,5 @@ def _from_lake(run: Run, span: Span, currency: str | None, model: str | None) ->
     return [
         Job(r.date, r.currency, r.settings, partial(read, r.date, r.currency, r.snapshot))
         for r in records.outdated(stored)
-        if _within(span, r.date)
+        if r.date in span
     ]

@@ -9,27 +9,11 @@ from prefect.runtime import flow_run
 
 from flows.runtime.frame import FLOW_OPTIONS, Run, recorded_run
 from flows.runtime.summary import Summary
-from flows.schedule.arrivals import Delivery, arrivals, asked, named_sources, owed
+from flows.runtime.way import record_day
+from flows.schedule.arrivals import Delivery, arrivals, due_days, named_sources, requested_day
 from model.market.quotes import DayQuotes
-from model.settings import CalibrationSettings
-from tasks import calibration as steps
+from tasks.calibration import ingest_all
 from tasks.step import open_database, tell
-
-
-def record_day(
-    run: Run, day: DayQuotes, settings: CalibrationSettings, kind: steps.Kind = "real", force: bool = False
-) -> None:
-    """From a day's quotes to its stored calibration."""
-    plan, past = steps.look_back(run.workspace, day, settings, kind)
-    if plan.repeats and not force:
-        steps.keep_snapshot(run.workspace, day, plan.origin)  # In case the lake has lost it.
-        run.add(plan.repeats, is_new=False)
-        return
-    market = steps.bootstrap(day, settings)
-    steps.keep_snapshot(run.workspace, day, plan.origin)
-    free = steps.fit_freely(market)
-    calibration = steps.anchor_and_check(free, past)
-    run.add(*steps.store(run.workspace, calibration, plan.origin, force))
 
 
 @flow(name="hjmflow-end-of-day", **FLOW_OPTIONS)
@@ -58,7 +42,7 @@ def end_of_day(
         open_database(run.workspace)
         if files:
             sources = named_sources(files, source_options)
-            table = steps.ingest(run.workspace, sources, run.settings.calibration.conventions)
+            table = ingest_all(run.workspace, sources, run.settings.calibration.conventions)
             days: Iterable[DayQuotes] = [table.select(date, currency)]
         else:
             days = arrivals(run, _deliveries(run, date, currency, wait))
@@ -71,13 +55,15 @@ def end_of_day(
 
 
 def _deliveries(run: Run, date: datetime.date | None, currency: str | None, wait: bool) -> list[Delivery]:
-    if currency not in (None, *run.settings.currencies) and run.settings.sources and date is None and wait:
+    is_scheduled = date is None and wait
+    if is_scheduled and currency and run.settings.sources and currency not in run.settings.currencies:
         tell(f"{currency} has no source in {run.settings.file_name}, so its schedule has nothing to do.")
         return []
     deliveries = []
     for code in run.settings.sourced(currency):
         with run.apart(code):
-            deliveries += (
-                [asked(run, code, date)] if date else owed(run, code, flow_run.scheduled_start_time, wait)
-            )
+            if date:
+                deliveries.append(requested_day(run, code, date))
+            else:
+                deliveries += due_days(run, code, flow_run.scheduled_start_time, wait)
     return deliveries

@@ -1,19 +1,20 @@
 """The demo flow: the bundled day under three models, and a generated history after it if asked."""
 
-from dataclasses import replace
+from copy import copy
 from functools import partial
 from pathlib import Path
 
 from prefect import flow
 
-from flows.daily import record_day
-from flows.runtime.days import Job, record_series
+from flows.runtime.days import Job, record_days
 from flows.runtime.frame import FLOW_OPTIONS, recorded_run
 from flows.runtime.summary import Summary
-from flows.runtime.workers import default_count, workers
+from flows.runtime.way import record_day
+from flows.runtime.workers import default_count, open_workers
+from model.market.synthetic import synthetic_history
 from model.settings import CalibrationSettings
 from storage.readers import Source
-from tasks.calibration import ingest
+from tasks.calibration import ingest_all
 from tasks.step import open_database
 
 BUNDLED_DAY = Path(__file__).parent / "data" / "eur-2010-08-12.csv"
@@ -32,14 +33,11 @@ def demo(days: int = 0, model: str = "wg2") -> Summary:
     with recorded_run("demo") as run:
         open_database(run.workspace)
         settings = CalibrationSettings(model=model)
-        day = ingest(run.workspace, [Source(str(BUNDLED_DAY))], settings.conventions).select()
+        day = ingest_all(run.workspace, [Source(str(BUNDLED_DAY))], settings.conventions).select()
         for name in dict.fromkeys((*_COMPARED, settings.model)):
             record_day(run, day, CalibrationSettings(model=name), "demo")
-        if days:
-            from model.market.synthetic import synthetic_history
-
-            generated = synthetic_history(day, days)
-            jobs = [Job(g.date, g.currency, settings, partial(replace, g), "synthetic") for g in generated]
-            with workers(default_count() if days > _DAYS_WORTH_WORKERS else 1) as pool:
-                record_series(run, jobs, pool)
+        generated = synthetic_history(day, days)
+        jobs = [Job(g.date, g.currency, settings, partial(copy, g), "synthetic") for g in generated]
+        with open_workers(default_count() if days > _DAYS_WORTH_WORKERS else 1) as pool:
+            record_days(run, jobs, pool)
     return run.summary

@@ -32,14 +32,15 @@ _SCHEMA = pa.schema(
         ("line", pa.int64()),
     ]
 )
+_QUOTE_FIELDS = [item.name for item in fields(Quote)]
 _ALERTS = b"hjmflow.alerts"
 
 
 def snapshot_of(day: DayQuotes) -> str:
     """The name of a day's snapshot: a hash of its quotes, whatever their file, line and order."""
     labels = attrgetter(*_LABELS)
-    rows = [(*labels(quote), quote.value + 0.0, quote.shift + 0.0) for quote in day.quotes]
-    text = json.dumps([day.date.isoformat(), day.currency, rows], check_circular=False)
+    rows = [(*labels(quote), quote.value + 0.0, quote.shift + 0.0) for quote in day.quotes]  # -0.0 is 0.0.
+    text = json.dumps([day.date.isoformat(), day.currency, rows])
     return hashlib.sha256(text.encode()).hexdigest()
 
 
@@ -83,22 +84,19 @@ class Lake:
 
 
 def _encode(day: DayQuotes) -> bytes:
-    columns = {item.name: list(map(attrgetter(item.name), day.quotes)) for item in fields(Quote)}
-    sources = {source: printable(source) for source in set(columns["source"])}
-    columns["source"] = [sources[source] for source in columns["source"]]
-    for name, value in (("date", day.date.isoformat()), ("currency", day.currency), ("unit", "decimal")):
-        columns[name] = [value] * len(day.quotes)
+    shared = {"date": day.date.isoformat(), "currency": day.currency, "unit": "decimal"}
+    rows = [shared | {name: getattr(quote, name) for name in _QUOTE_FIELDS} for quote in day.quotes]
+    for row in rows:
+        row["source"] = printable(row["source"])
     alerts = [asdict(alert) | {"message": printable(alert.message)} for alert in day.alerts]
-    table = pa.Table.from_pydict(columns, _SCHEMA.with_metadata({_ALERTS: json.dumps(alerts)}))
+    table = pa.Table.from_pylist(rows, _SCHEMA.with_metadata({_ALERTS: json.dumps(alerts)}))
     sink = pa.BufferOutputStream()
-    pq.write_table(
-        table, sink, compression="zstd", use_dictionary=["date", "currency"], write_statistics=False
-    )
+    pq.write_table(table, sink, compression="zstd")
     return bytes(sink.getvalue())
 
 
 def _decode(day: date, currency: str, data: bytes) -> DayQuotes:
     table = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
-    rows = table.select([item.name for item in fields(Quote)]).to_pylist()
+    rows = table.select(_QUOTE_FIELDS).to_pylist()
     alerts = tuple(Alert(**alert) for alert in json.loads(table.schema.metadata[_ALERTS]))
     return DayQuotes(day, currency, tuple(Quote(**row) for row in rows), alerts)

@@ -17,10 +17,11 @@ from model.errors import InputError
 from storage.errors import StorageError, UnavailableError, first_line
 from storage.records import Record
 from storage.secrets import printable
-from tasks.step import Workspace, retried_step, step
+from tasks.step import Workspace, retried_step
 
 _MOST_LINES = 40
 _MOST_ROWS = 300
+_MARKUP = re.compile(r"[\\`*_\[\]()<>&|#!~$:]")
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +35,10 @@ class Notice:
 
     def __str__(self) -> str:
         return f"{self.about}: {self.message}" if self.about else self.message
+
+    @property
+    def payload(self) -> dict[str, str]:
+        return {name: printable(text) for name, text in asdict(self).items()}
 
 
 @retried_step
@@ -63,8 +68,7 @@ def emit_alerts(workspace: Workspace) -> dict[Record, tuple[Alert, ...]]:
 
 def emit_notice(notice: Notice) -> None:
     """An event for what has no calibration to be an alert of."""
-    payload = {name: printable(text) for name, text in asdict(notice).items()}
-    emit_event(f"hjmflow.run.{notice.code}", {"prefect.resource.id": "hjmflow.run"}, payload=payload)
+    emit_event(f"hjmflow.run.{notice.code}", {"prefect.resource.id": "hjmflow.run"}, payload=notice.payload)
 
 
 @retried_step
@@ -73,18 +77,17 @@ def mark_announced(workspace: Workspace, records: Sequence[Record]) -> None:
 
 
 def _subject_and_body(notices: Sequence[Notice]) -> tuple[str, str]:
-    errors = sum(notice.severity == "error" for notice in notices)
-    lines = [
-        f"[{notice.severity}] {notice}" for notice in sorted(notices, key=lambda n: n.severity != "error")
-    ]
+    errors = [notice for notice in notices if notice.severity == "error"]
+    warnings = [notice for notice in notices if notice.severity != "error"]
+    lines = [f"[{notice.severity}] {notice}" for notice in errors + warnings]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES} more."]
-    return f"hjmflow: {errors} error(s), {len(notices) - errors} warning(s)", printable("\n".join(lines))
+    return f"hjmflow: {len(errors)} error(s), {len(warnings)} warning(s)", printable("\n".join(lines))
 
 
 def post_webhook(url: str, notices: Sequence[Notice]) -> None:
     subject, body = _subject_and_body(notices)
-    items = [{name: printable(text) for name, text in asdict(notice).items()} for notice in notices]
+    items = [notice.payload for notice in notices]
     # Chat services read `text`, and take <...> in it for mentions and links.
     message = {"text": html.escape(f"{subject}\n{body}", quote=False), "notices": items}
     try:
@@ -130,9 +133,8 @@ def notify_block(_: Workspace, name: str, notices: Sequence[Notice]) -> None:
 
 def _literal(text: str) -> str:
     """Text that Markdown shows as it is."""
-    return re.sub(
-        r"[\\`*_\[\]()<>&|#!~$:]", lambda found: f"&#{ord(found[0])};", " ".join(printable(text).split())
-    )
+    one_line = " ".join(printable(text).split())
+    return _MARKUP.sub(lambda found: f"&#{ord(found[0])};", one_line)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -142,7 +144,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return cut + "\n".join(lines) if body else ""
 
 
-@step
+@retried_step
 def leave_artifact(
     workspace: Workspace, key: str, records: Sequence[Record], notices: Sequence[Notice]
 ) -> None:

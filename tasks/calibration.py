@@ -1,30 +1,27 @@
-"""The steps of a day: ingest, bootstrap, fit, check and store."""
+"""The steps of a day: ingest, snapshot, bootstrap, calibrate, check and store."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from typing import Literal
 
 from prefect.runtime import flow_run
 
-from model.calibration.fitting import FreeFit, fit_anchored, fit_free
-from model.calibration.preparation import Market, prepare_market
-from model.checks.gates import check
+from model.calibration.fitting import fit_anchored, fit_free
+from model.calibration.preparation import prepare_market
+from model.checks import gates
 from model.market.conventions import Conventions
 from model.market.quotes import DayQuotes
 from model.results import Calibration, Past
 from model.settings import CalibrationSettings
 from storage.errors import UnavailableError
 from storage.lake import snapshot_of
-from storage.readers import QuoteTable, Source, read_quotes
-from storage.readers.batch import Batch
-from storage.readers.reading import read_source
+from storage.readers import Batch, QuoteTable, Source, read_source
 from storage.records import Provenance, Record
-from storage.sql.store import Store
 from tasks.step import Workspace, retried_step, step
 
-Kind = Literal["real", "demo", "synthetic"]
+Purpose = Literal["real", "demo", "synthetic"]
+"""A real day, the demo's bundled day, or one that the demo generated."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,12 +32,30 @@ class Plan:
     repeats: Record | None
 
 
-def plan_day(store: Store, day: DayQuotes, settings: CalibrationSettings, kind: Kind) -> Plan:
-    """Only earlier days are consulted, and of those only the same kind, real or demo."""
-    is_demo, series = kind != "real", (day.currency, settings.model)
-    eve = day.date - timedelta(days=1)
-    anchors = store.records(*series, last=eve, revisions="current", demo=is_demo, limit=1)
-    earlier = store.records(*series, last=eve, demo=is_demo, limit=1)
+@retried_step
+def ingest(_: Workspace, source: Source, conventions: Conventions) -> Batch:
+    try:
+        return read_source(source, conventions)
+    except OSError as error:  # The readers raise it only for a fault that may pass.
+        raise UnavailableError(str(error)) from None
+
+
+def ingest_all(workspace: Workspace, sources: Sequence[Source], conventions: Conventions) -> QuoteTable:
+    return QuoteTable([ingest(workspace, source, conventions) for source in sources])
+
+
+@retried_step
+def keep_snapshot(workspace: Workspace, day: DayQuotes, purpose: Purpose) -> str:
+    return workspace.lake.write(day, is_synthetic=purpose == "synthetic")
+
+
+@retried_step
+def look_back(workspace: Workspace, day: DayQuotes, settings: CalibrationSettings, purpose: Purpose) -> Plan:
+    """Only earlier days are consulted, and a demo's days are kept apart from real ones."""
+    store, is_demo = workspace.store, purpose != "real"
+    currency, model, eve = day.currency, settings.model, day.date - timedelta(days=1)
+    anchors = store.records(currency, model, last=eve, revisions="current", demo=is_demo, limit=1)
+    earlier = store.records(currency, model, last=eve, demo=is_demo, limit=1)
     origin = Provenance(
         snapshot=snapshot_of(day),
         settings=settings,
@@ -49,75 +64,26 @@ def plan_day(store: Store, day: DayQuotes, settings: CalibrationSettings, kind: 
         sources=", ".join(sorted({quote.source for quote in day.quotes} - {""})),
         flow_run_id=flow_run.id,
         is_demo=is_demo,
-        is_synthetic=kind == "synthetic",
+        is_synthetic=purpose == "synthetic",
     )
-    newest = store.records(*series, day.date, day.date, demo=is_demo)
+    newest = store.records(currency, model, day.date, day.date, demo=is_demo)
     is_same = newest and newest[0].was_made_from(origin.snapshot, settings, origin.anchor_id)
     return Plan(origin, newest[0] if is_same else None)
 
 
 @retried_step
-def ingest(_: Workspace, sources: Sequence[Source], conventions: Conventions) -> QuoteTable:
-    with _remote_faults():
-        return read_quotes(sources, conventions)
+def load_past(workspace: Workspace, origin: Provenance) -> Past:
+    return workspace.store.past(origin.anchor_id, origin.previous_date)
 
 
-@retried_step
-def ingest_one(_: Workspace, source: Source, conventions: Conventions) -> Batch:
-    with _remote_faults():
-        return read_source(source, conventions)
-
-
-@contextmanager
-def _remote_faults() -> Iterator[None]:
-    """The readers raise `OSError` only for a fault that may pass."""
-    try:
-        yield
-    except OSError as error:
-        raise UnavailableError(str(error)) from None
-
-
-@retried_step
-def look_back(
-    workspace: Workspace, day: DayQuotes, settings: CalibrationSettings, kind: Kind
-) -> tuple[Plan, Past]:
-    plan = plan_day(workspace.store, day, settings, kind)
-    return plan, workspace.store.past(plan.origin.anchor_id, plan.origin.previous_date)
-
-
-@step
-def bootstrap(day: DayQuotes, settings: CalibrationSettings) -> Market:
-    return prepare_market(day, settings)
-
-
-@step
-def fit_freely(market: Market) -> FreeFit:
-    return fit_free(market)
-
-
-@step
-def anchor_and_check(free: FreeFit, past: Past) -> Calibration:
-    return check(fit_anchored(free, past), free.market.settings, past)
-
-
-@retried_step
-def keep_snapshot(workspace: Workspace, day: DayQuotes, origin: Provenance) -> str:
-    return workspace.lake.write(day, is_synthetic=origin.is_synthetic)
+bootstrap = step("bootstrap", prepare_market)
+calibrate = step("calibrate", fit_free)
+anchor = step("anchor", fit_anchored)
+check = step("check", gates.check, is_always_a_task=True)
 
 
 @retried_step
 def store(
     workspace: Workspace, calibration: Calibration, origin: Provenance, force: bool
 ) -> tuple[Record, bool]:
-    return workspace.store.save(calibration, origin, force=force)
-
-
-@retried_step
-def settle(
-    workspace: Workspace, day: DayQuotes, free: FreeFit, origin: Provenance, force: bool
-) -> tuple[Record, bool]:
-    """All that follows the free fit as one task, since a backfill has thousands of days."""
-    past = workspace.store.past(origin.anchor_id, origin.previous_date)
-    calibration = check(fit_anchored(free, past), free.market.settings, past)
-    workspace.lake.write(day, is_synthetic=origin.is_synthetic)
     return workspace.store.save(calibration, origin, force=force)

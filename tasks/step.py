@@ -3,7 +3,8 @@
 import logging
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -23,6 +24,8 @@ R = TypeVar("R")
 
 FOR_PEOPLE = "hjmflow_note"
 """Marks the log records that the command line shows."""
+
+_IS_SPARING = ContextVar("is_sparing", default=False)
 
 
 class Workspace:
@@ -69,10 +72,23 @@ def _is_worth_retrying(_task: Any, _run: Any, state: State[Any]) -> bool:
     return is_passing
 
 
-def _as_task(function: Callable[..., R]) -> Task[..., R]:
+@contextmanager
+def sparing_tasks() -> Iterator[None]:
+    """Make steps plain calls, where years of days or an evening's polling would leave thousands of tasks.
+
+    A step that meets a passing fault still becomes a task, so that it is tried again.
+    """
+    token = _IS_SPARING.set(True)
+    try:
+        yield
+    finally:
+        _IS_SPARING.reset(token)
+
+
+def _as_task(name: str, function: Callable[..., R]) -> Task[..., R]:
     return Task(
         clean_errors()(function),
-        name=function.__name__.replace("_", "-"),
+        name=name,
         cache_policy=NO_CACHE,
         persist_result=False,
         retries=0,
@@ -85,12 +101,13 @@ def _call(task: Task[..., R], args: Sequence[Any], kwargs: dict[str, Any]) -> R:
     return result
 
 
-def step(function: Callable[P, R]) -> Callable[P, R]:
+def step(name: str, function: Callable[P, R], *, is_always_a_task: bool = False) -> Callable[P, R]:
     """A computation, which would only fail in the same way if it were tried again."""
-    task = _as_task(function)
+    task = _as_task(name, function)
 
-    @wraps(function)
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
+        if _IS_SPARING.get() and not is_always_a_task:
+            return function(*args, **kwargs)
         return _call(task, args, kwargs)
 
     return call
@@ -98,10 +115,13 @@ def step(function: Callable[P, R]) -> Callable[P, R]:
 
 def retried_step(function: Callable[Concatenate[Workspace, P], R]) -> Callable[Concatenate[Workspace, P], R]:
     """Input or output, tried again after each of the workspace's pauses while the fault may pass."""
-    task = _as_task(function)
+    task = _as_task(function.__name__.replace("_", "-"), function)
 
     @wraps(function)
     def call(workspace: Workspace, /, *args: P.args, **kwargs: P.kwargs) -> R:
+        if _IS_SPARING.get():
+            with suppress(UnavailableError):
+                return function(workspace, *args, **kwargs)
         pauses = workspace.retry_seconds
         patient = task.with_options(retries=len(pauses), retry_delay_seconds=pauses or [0])
         return _call(patient, (workspace, *args), kwargs)

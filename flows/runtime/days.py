@@ -1,9 +1,8 @@
-"""Recording many days: free fits in parallel, then the anchored pass in date order."""
+"""Many days, each taking the one way in date order, while workers give the next ones a head start."""
 
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, CancelledError, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -12,86 +11,73 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from flows.runtime.frame import Run
-from flows.runtime.workers import WorkerError, Workers, fit_day
+from flows.runtime.way import record_day
+from flows.runtime.workers import WorkerError, Workers
 from model.calibration.fitting import FreeFit
 from model.market.quotes import DayQuotes
 from model.settings import CalibrationSettings
 from storage.errors import StorageError
-from storage.version import code_version
-from tasks.calibration import Kind, plan_day, settle
-from tasks.step import tell
+from tasks.calibration import Purpose, keep_snapshot, look_back
+from tasks.step import sparing_tasks, tell
 
 _AHEAD_PER_WORKER = 4
 _FATAL = (StorageError, WorkerError)
 """These would fail every other day too."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Job:
-    """A day to record. `load` gives its quotes, or None if it turns out to have none."""
+    """A day to record. `ingest` gives its quotes, or None if it turns out to have none."""
 
     date: date
     currency: str
     settings: CalibrationSettings
-    load: Callable[[], DayQuotes | None]
-    kind: Kind = "real"
+    ingest: Callable[[], DayQuotes | None]
+    purpose: Purpose = "real"
+    head_start: Callable[[], FreeFit] | None = None
 
     @property
     def label(self) -> str:
         return f"{self.currency} {self.date}"
 
 
-@dataclass(slots=True)
-class _Started:
-    job: Job
-    day: DayQuotes
-    fit: Future[FreeFit] | None = None
-
-
-def record_series(run: Run, jobs: Sequence[Job], workers: Workers, force: bool = False) -> None:
+def record_days(run: Run, jobs: Sequence[Job], workers: Workers | None, force: bool = False) -> None:
     """Store the same rows as one run a day would. A day that is stored already is not fitted again."""
-    started: deque[_Started] = deque()
-
-    def is_needed(item: _Started) -> bool:
-        return force or not plan_day(run.workspace.store, item.day, item.job.settings, item.job.kind).repeats
-
-    def begin(item: _Started) -> Future[FreeFit]:
-        item.fit = item.fit or workers.executor.submit(fit_day, item.day, item.job.settings, code_version())
-        return item.fit
-
-    def finish(item: _Started) -> None:
-        job = item.job
-        plan = plan_day(run.workspace.store, item.day, job.settings, job.kind)
-        if plan.repeats and not force:
-            run.workspace.lake.write(item.day, is_synthetic=plan.origin.is_synthetic)
-            run.add(plan.repeats, is_new=False)
-            return
-        try:
-            free = begin(item).result()
-        except (BrokenExecutor, CancelledError):
-            raise WorkerError(
-                "The workers were lost. Run again to resume, with fewer if memory is short."
-            ) from None
-        run.add(*settle(run.workspace, item.day, free, plan.origin, force))
-        for later in started:  # Their anchors are about to change.
-            if (later.job.currency, later.job.settings.model) == (job.currency, job.settings.model):
-                begin(later)
-
     waiting = deque(sorted(jobs, key=lambda job: (job.date, job.currency)))
-    with _progress(len(jobs)) as show:
-        while waiting or started:
-            if waiting and len(started) < _AHEAD_PER_WORKER * workers.count:
+    ingested: deque[tuple[Job, DayQuotes]] = deque()
+    changing: set[tuple[str, str]] = set()  # The currencies and models whose last day was new.
+
+    def start_if_needed(job: Job, day: DayQuotes) -> None:
+        if workers is None or job.head_start:
+            return
+        has_new_anchor = (job.currency, job.settings.model) in changing
+        if force or has_new_anchor or not look_back(run.workspace, day, job.settings, job.purpose).repeats:
+            keep_snapshot(run.workspace, day, job.purpose)
+            job.head_start = workers.start(day, job.settings)
+
+    def record_next() -> None:
+        job, day = ingested.popleft()
+        head_start, job.head_start = job.head_start, None
+        with run.apart(job.label, unless=_FATAL):
+            record_day(run, day, job.settings, job.purpose, force, head_start)
+            if run.summary.outcomes[-1].is_new:
+                changing.add((job.currency, job.settings.model))
+                for later in ingested:
+                    start_if_needed(*later)
+            else:
+                changing.discard((job.currency, job.settings.model))
+
+    with sparing_tasks(), _progress(len(jobs)) as show:
+        while waiting or ingested:
+            if waiting and len(ingested) < (_AHEAD_PER_WORKER * workers.count if workers else 1):
                 job = waiting.popleft()
                 with run.apart(job.label, unless=_FATAL):
-                    if (day := job.load()) is not None:
-                        started.append(item := _Started(job, day))
-                        if is_needed(item):
-                            begin(item)
+                    if (day := job.ingest()) is not None:
+                        ingested.append((job, day))
+                        start_if_needed(job, day)
             else:
-                item = started.popleft()
-                with run.apart(item.job.label, unless=_FATAL):
-                    finish(item)
-            show(len(jobs) - len(waiting) - len(started))
+                record_next()
+            show(len(jobs) - len(waiting) - len(ingested))
 
 
 @contextmanager
@@ -103,11 +89,12 @@ def _progress(total: int) -> Iterator[Callable[[int], None]]:
             days = bar.add_task("Days", total=total)
             yield lambda done: bar.update(days, completed=done)
         return
-    marks = set(range(0, total, max(total // 10, 10))[1:])
+    stride = max(total // 10, 10)
+    untold = set(range(stride, total, stride))
 
     def show(done: int) -> None:
-        if done in marks:
-            marks.remove(done)
+        if done in untold:
+            untold.remove(done)
             tell(f"{done} of {total} days")
 
     yield show

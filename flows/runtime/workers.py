@@ -1,4 +1,4 @@
-"""Where a backfill's independent work is done: in this process, in local ones, or on a Dask cluster.
+"""Where a backfill's independent work is done: in local processes, or on a Dask cluster.
 
 The work is plain functions, so a worker needs hjmflow but no Prefect server, database or lake.
 """
@@ -8,10 +8,10 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 
 from model.errors import HjmflowError, InputError
 from model.market.quotes import DayQuotes
@@ -21,8 +21,6 @@ from storage.version import code_version
 
 if TYPE_CHECKING:
     from model.calibration.fitting import FreeFit
-
-T = TypeVar("T")
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 60
@@ -48,17 +46,21 @@ class WorkerError(HjmflowError):
 class Workers:
     executor: Executor
     count: int
-    is_local: bool
+
+    def start(self, day: DayQuotes, settings: CalibrationSettings) -> Callable[[], "FreeFit"]:
+        """Begin a day's curves and free fit. The function that is returned waits for them."""
+        with _noticing_loss():
+            future = self.executor.submit(fit_day, day, settings, code_version())
+        return _noticing_loss()(future.result)
 
 
-class _InProcess(Executor):
-    def submit(self, function: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
-        future: Future[T] = Future()
-        try:
-            future.set_result(function(*args, **kwargs))
-        except Exception as error:
-            future.set_exception(error)
-        return future
+@contextmanager
+def _noticing_loss() -> Iterator[None]:
+    try:
+        yield
+    except (BrokenExecutor, CancelledError):
+        remedy = "Run again to resume, with fewer if memory is short."
+        raise WorkerError(f"The workers were lost. {remedy}") from None
 
 
 def default_count() -> int:
@@ -67,17 +69,18 @@ def default_count() -> int:
 
 
 @contextmanager
-def workers(count: int, scheduler: str | None = None) -> Iterator[Workers]:
+def open_workers(count: int, scheduler: str | None = None) -> Iterator[Workers | None]:
+    """None for a single local worker: this process then does the work itself."""
     if scheduler is not None:
         with _cluster(scheduler) as cluster:
             yield cluster
     elif count == 1:
-        yield Workers(_InProcess(), 1, is_local=True)
+        yield None
     else:
         others = set(multiprocessing.active_children())
         pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
         try:
-            yield Workers(pool, count, is_local=True)
+            yield Workers(pool, count)
         except BaseException:
             for process in set(multiprocessing.active_children()) - others:
                 process.terminate()
@@ -119,6 +122,6 @@ def _cluster(address: str) -> Iterator[Workers]:
             client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
         except TimeoutError:
             raise UnavailableError(f"The Dask scheduler {address} has no workers. Start some.") from None
-        yield Workers(client.get_executor(pure=False), sum(client.nthreads().values()), is_local=False)
+        yield Workers(client.get_executor(pure=False), sum(client.nthreads().values()))
     finally:
         client.close()

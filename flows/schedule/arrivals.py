@@ -1,9 +1,9 @@
-"""Which days a run owes, and the wait for their files."""
+"""Which days are due, and the wait for their files."""
 
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 
@@ -16,8 +16,8 @@ from storage.errors import UnavailableError
 from storage.inbox import Sighting, look
 from storage.readers import Source
 from storage.secrets import redact, reveal
-from tasks.calibration import ingest
-from tasks.step import Workspace, retried_step, tell
+from tasks.calibration import ingest_all
+from tasks.step import Workspace, retried_step, sparing_tasks, tell
 
 _SETTLE_WHEN_ASKED = 2.0
 """Seconds of quiet that suffice when someone asks for a day, and so vouches for its files."""
@@ -99,7 +99,7 @@ class Delivery:
 
     def _read(self, patterns: Sequence[SourceSettings]) -> DayQuotes:
         sources = [self._source(pattern) for pattern in patterns]
-        table = ingest(self.run.workspace, sources, self.run.settings.calibration.conventions)
+        table = ingest_all(self.run.workspace, sources, self.run.settings.calibration.conventions)
         if (self.day, self.currency) not in table.days():
             names = ", ".join(source.name for source in sources)
             raise NotArrivedError(f"{names}: there are no {self.currency} quotes for {self.day}.")
@@ -111,16 +111,8 @@ class Delivery:
         return quotes
 
     def _look(self, patterns: Sequence[SourceSettings]) -> list[Sighting | None]:
-        def sightings() -> list[Sighting | None]:
-            return [
-                look(self._fill(p.path), p.storage_options, p.done_file and self._fill(p.done_file))
-                for p in patterns
-            ]
-
-        try:
-            return sightings()  # Not a task, or an evening's wait would leave hundreds of them.
-        except UnavailableError:
-            return _look_again(self.run.workspace, sightings)
+        with sparing_tasks():
+            return [look_for(self.run.workspace, pattern, self.day, self.currency) for pattern in patterns]
 
     def _settled_at(self) -> float:
         changes = [min(sighting.changed_at, self._seen_since) for sighting in self._seen if sighting]
@@ -140,8 +132,9 @@ class Delivery:
 
 
 @retried_step
-def _look_again(_: Workspace, sightings: Callable[[], list[Sighting | None]]) -> list[Sighting | None]:
-    return sightings()
+def look_for(_: Workspace, source: SourceSettings, day: date, currency: str) -> Sighting | None:
+    done_file = source.done_file and fill(source.done_file, day, currency)
+    return look(fill(source.path, day, currency), source.storage_options, done_file)
 
 
 def named_sources(files: Sequence[str], options: Mapping[str, str] | None) -> list[Source]:
@@ -150,7 +143,7 @@ def named_sources(files: Sequence[str], options: Mapping[str, str] | None) -> li
     return [Source(reveal(file), revealed) for file in files]
 
 
-def owed(run: Run, currency: str, scheduled: datetime, wait: bool) -> list[Delivery]:
+def due_days(run: Run, currency: str, scheduled: datetime, wait: bool) -> list[Delivery]:
     """The business day of the scheduled time, after any recent ones that are missing from the history."""
     clock = MarketClock(run.settings, currency)
     today, schedule = clock.date_at(scheduled), clock.schedule
@@ -167,7 +160,7 @@ def owed(run: Run, currency: str, scheduled: datetime, wait: bool) -> list[Deliv
     return [*deliveries, Delivery(run, currency, today, deadline, settle)]
 
 
-def asked(run: Run, currency: str, day: date) -> Delivery:
+def requested_day(run: Run, currency: str, day: date) -> Delivery:
     settle = min(run.settings.market(currency).schedule.settle_seconds, _SETTLE_WHEN_ASKED)
     return Delivery(run, currency, day, settle_seconds=settle)
 

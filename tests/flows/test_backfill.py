@@ -55,10 +55,10 @@ def test_bad_days_stop_nothing_and_a_second_call_resumes(hjmflow, week, monkeypa
     assert first.code == 3
     assert first.out.splitlines()[-1].startswith("EUR 2010-08-16 wg2  ")
 
-    from model.calibration import fitting
+    from tasks import calibration as steps
 
-    fitted, fit_free = [], fitting.fit_free
-    monkeypatch.setattr(fitting, "fit_free", lambda market: fitted.append(market) or fit_free(market))
+    fitted, calibrate = [], steps.calibrate
+    monkeypatch.setattr(steps, "calibrate", lambda market: fitted.append(market) or calibrate(market))
     second = hjmflow("backfill", week, "--workers", 1, "--json")
     assert (second.code, len(fitted)) == (2, 1)
     assert [day["is_new"] for day in second.json["days"]] == [False] * 4 + [True]
@@ -97,7 +97,7 @@ def test_dates_that_the_files_lack_are_bad_input(hjmflow, week):
 
 
 def test_an_unreachable_dask_scheduler_is_named(hjmflow, week, monkeypatch):
-    monkeypatch.setattr("flows.workers._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("flows.runtime.workers._CONNECT_SECONDS", 0.2)
     result = hjmflow("backfill", week, "--scheduler", f"tcp://127.0.0.1:{free_port()}")
     assert result.code == 1
     assert result.err.startswith("Error: Cannot reach the Dask scheduler")

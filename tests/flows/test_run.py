@@ -50,12 +50,33 @@ def test_a_day_run_twice_adds_nothing_and_a_corrected_file_adds_a_revision(
     assert hjmflow("run", file, "--force", "--json").json["revision"] == 3
 
 
-def test_bad_input_exits_with_2_and_one_message_and_stores_nothing(hjmflow, home, home_store, tmp_path):
-    result = hjmflow("run", write_days(tmp_path / "q.csv", without_swaptions(market_days()[0])))
+@pytest.mark.parametrize("command", [["run"], ["backfill", "--workers", 1]])
+def test_a_refused_day_exits_with_2_and_one_message_and_leaves_only_its_snapshot(
+    hjmflow, home, home_store, tmp_path, command
+):
+    result = hjmflow(*command, write_days(tmp_path / "q.csv", without_swaptions(market_days()[0])))
     assert (result.code, result.out) == (2, "")
     [message] = result.err.splitlines()
-    assert message.startswith("Error: q.csv")
-    assert (home_store.records(), list(home.rglob("*.parquet"))) == ([], [])
+    assert "q.csv: EUR on 2010-08-12 has no swaptions" in message
+    assert (home_store.records(), len(list(home.rglob("*.parquet")))) == ([], 1)
+
+
+@pytest.mark.parametrize(
+    ("command", "steps"),
+    [
+        (["run"], {"ingest", "keep-snapshot", "bootstrap", "calibrate", "anchor", "check", "store"}),
+        (["backfill", "--workers", 1], {"ingest", "check"}),
+    ],
+)
+def test_checking_is_a_task_of_its_own(hjmflow, home_store, prefect_api, command, steps):
+    hjmflow(*command, BUNDLED)
+    wanted = {"flow_runs": {"id": {"any_": [home_store.records()[0].flow_run_id]}}}
+
+    def tasks():
+        found = prefect_api.post("/task_runs/filter", json=wanted).json()
+        return {task["name"].rpartition("-")[0] for task in found}
+
+    eventually(lambda: steps <= tasks())
 
 
 def test_a_rejected_day_is_stored_announced_and_never_an_anchor(hjmflow, home_store, prefect_api, tmp_path):

@@ -12,7 +12,7 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from flows.runtime.frame import Run
-from flows.schedule.arrivals import Delivery, arrivals, owed
+from flows.schedule.arrivals import Delivery, arrivals, due_days
 from flows.settings import load_settings
 from tests.commands import market_days, table_text, write_days
 from tests.servers import free_port
@@ -146,7 +146,9 @@ def wait_while(feed, *currencies, seconds=20.0, settle=0.0):
 
 def test_the_deadline_counts_from_the_scheduled_time(configure):
     configure(EUR + "[schedule]\nwait_minutes = 90")
-    [delivery], _ = in_a_flow(lambda run: owed(run, "EUR", datetime.fromisoformat("2010-08-12T16:30Z"), True))
+    [delivery], _ = in_a_flow(
+        lambda run: due_days(run, "EUR", datetime.fromisoformat("2010-08-12T16:30Z"), True)
+    )
     assert delivery.deadline == datetime.fromisoformat("2010-08-12T18:00Z").timestamp()
 
 
