@@ -27,10 +27,12 @@ def find_calibration(
         return store.load(id)
     stored = store.records(currency, model, date, date, revisions="current")
     stored = [record for record in stored if not record.is_demo] or stored
-    if model is None and len(currencies := {record.currency for record in stored}) == 1:
-        usual = settings.market(only := currencies.pop()).calibration.model
+    currencies = {record.currency for record in stored}
+    if model is None and len(currencies) == 1:
+        [currency] = currencies
+        usual = settings.market(currency).calibration.model
         if any(record.model == usual for record in stored):
-            return store.find(date, only, usual)
+            model = usual
     return store.find(date, currency, model)
 
 

@@ -33,9 +33,8 @@ def _comparable(calibration: Calibration) -> dict[str, Any]:
     """Without timings and wording: a snapshot keeps the file names and lines of its first delivery."""
     values: dict[str, Any] = {"status": calibration.status} | asdict(calibration)
     del values["fit_seconds"]
-    values["alerts"] = " ".join(
-        sorted(alert.code for alert in calibration.alerts if alert.severity != "info")
-    )
+    codes = sorted(alert.code for alert in calibration.alerts if alert.severity != "info")
+    values["alerts"] = " ".join(codes)
     for quote in values["curve_quotes"]:
         del quote["note"]
     return values
@@ -44,9 +43,8 @@ def _comparable(calibration: Calibration) -> dict[str, Any]:
 def _differences(where: str, stored: Any, replayed: Any, tolerance: float) -> Iterator[Difference]:
     if isinstance(stored, dict) and isinstance(replayed, dict):
         for key in stored | replayed:
-            yield from _differences(
-                f"{where}.{key}".lstrip("."), stored.get(key), replayed.get(key), tolerance
-            )
+            inner = f"{where}.{key}" if where else key
+            yield from _differences(inner, stored.get(key), replayed.get(key), tolerance)
     elif isinstance(stored, tuple) and isinstance(replayed, tuple):
         if len(stored) != len(replayed):
             yield Difference(f"{where} (rows)", len(stored), len(replayed))

@@ -5,7 +5,6 @@ import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from datetime import date
-from operator import attrgetter
 from typing import Any
 
 import pyarrow as pa
@@ -38,8 +37,10 @@ _ALERTS = b"hjmflow.alerts"
 
 def snapshot_of(day: DayQuotes) -> str:
     """The name of a day's snapshot: a hash of its quotes, whatever their file, line and order."""
-    labels = attrgetter(*_LABELS)
-    rows = [(*labels(quote), quote.value + 0.0, quote.shift + 0.0) for quote in day.quotes]  # -0.0 is 0.0.
+    rows = [
+        [*(getattr(quote, name) for name in _LABELS), quote.value + 0.0, quote.shift + 0.0]  # -0.0 is 0.0.
+        for quote in day.quotes
+    ]
     text = json.dumps([day.date.isoformat(), day.currency, rows])
     return hashlib.sha256(text.encode()).hexdigest()
 

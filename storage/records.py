@@ -57,8 +57,10 @@ class Record:
 
     @property
     def label(self) -> str:
-        mark = " (synthetic)" if self.is_synthetic else " (demo)" if self.is_demo else ""
-        return f"{self.currency} {self.date} {self.model}{mark}"
+        label = f"{self.currency} {self.date} {self.model}"
+        if self.is_synthetic:
+            return f"{label} (synthetic)"
+        return f"{label} (demo)" if self.is_demo else label
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -97,7 +99,7 @@ class Provenance:
 @lru_cache(maxsize=64)
 def _parse_settings(text: str) -> CalibrationSettings | None:
     try:
-        return CalibrationSettings.model_validate(json.loads(text))
+        return CalibrationSettings.from_stored(json.loads(text))
     except ValueError:
         return None
 

@@ -9,7 +9,6 @@ from dataclasses import asdict, dataclass
 import httpx
 from prefect.artifacts import create_markdown_artifact
 from prefect.blocks.abstract import NotificationBlock
-from prefect.blocks.core import Block
 from prefect.events import emit_event
 
 from model.alerts import Alert, Severity
@@ -17,6 +16,7 @@ from model.errors import InputError
 from storage.errors import StorageError, UnavailableError, first_line
 from storage.records import Record
 from storage.secrets import printable
+from tasks import prefect_internals
 from tasks.step import Workspace, retried_step
 
 _MOST_LINES = 40
@@ -101,10 +101,8 @@ def post_webhook(url: str, notices: Sequence[Notice]) -> None:
 
 
 def call_block(name: str, notices: Sequence[Notice]) -> None:
-    import prefect.blocks.notifications  # noqa: F401 (registers the built-in block types)
-
     try:
-        block = Block.load(name, _sync=True)  # type: ignore[call-arg]
+        block = prefect_internals.load_block(name)
     except (ValueError, KeyError) as error:
         raise InputError(
             f"Cannot load the Prefect block {name}: {first_line(error)}. Check notify.block."

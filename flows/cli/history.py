@@ -13,17 +13,11 @@ from storage.csv_text import csv_text
 from storage.records import Record
 
 _COLUMNS = (
-    *("date", "currency", "model", "calibration_id", "revision", "status", "rmse_bp", "max_error_bp"),
-    *(
-        "free_rmse_bp",
-        "anchored_rmse_bp",
-        "anchor_id",
-        "is_regime_change",
-        "is_demo",
-        "is_synthetic",
-        "sources",
-    ),
+    *("date", "currency", "model", "calibration_id", "revision", "status"),
+    *("rmse_bp", "max_error_bp", "free_rmse_bp", "anchored_rmse_bp"),
+    *("anchor_id", "is_regime_change", "is_demo", "is_synthetic", "sources"),
 )
+_LABELS = ("calibration_id", "date", "currency", "model", "revision", "status")
 Values = dict[int, dict[str, float]]
 
 
@@ -59,16 +53,16 @@ def history(
         records = store.records(
             currency, model, first or date, last or date, revisions=which, demo=demo or None
         )
-        records = [record for record in records if status in (None, record.status)][-(limit or 0) :]
+        records = [record for record in records if status in (None, record.status)]
+        records = records[-limit:] if limit else records
         parameters = store.values("parameters", records)
         quantities = store.values("key_quantities", records if parameter or csv or json else [])
         if not records:
             note(f"No calibration in {store.name} matches. `hjmflow run` or `hjmflow demo` adds to it.")
 
     values = {key: row | quantities.get(key, {}) for key, row in parameters.items()}
-    names = list(
-        dict.fromkeys(name for row in sorted(values.values(), key=len, reverse=True) for name in row)
-    )
+    longest_first = sorted(values.values(), key=len, reverse=True)
+    names = list(dict.fromkeys(name for row in longest_first for name in row))
     for name in parameter or ():
         if records and name not in names:
             raise InputError(f"No such day has a parameter {name!r}. {suggestion(name, names)}")
@@ -99,13 +93,6 @@ def _as_row(record: Record, values: dict[str, float], names: list[str]) -> list[
         "demo": record.is_demo and not record.is_synthetic,
         "new regime": record.is_regime_change,
     }
-    labels = (
-        record.calibration_id,
-        record.date,
-        record.currency,
-        record.model,
-        record.revision,
-        record.status,
-    )
+    labels = [getattr(record, name) for name in _LABELS]
     numbers = [figure(values.get(name), ".5f") for name in names]
     return [*map(str, labels), f"{record.rmse_bp:.3f}", *numbers, ", ".join(m for m in marks if marks[m])]

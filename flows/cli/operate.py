@@ -64,20 +64,15 @@ def status(*, date: Date = None, currency: Currency = None, model: Model = None,
     if json:
         print_json(list(map(asdict, report)))
     else:
-        rows = [
-            (
-                h.currency,
-                h.model,
-                str(h.date),
-                h.status,
-                ", ".join(h.published_to) or "-",
-                "; ".join(h.problems) or "none",
-            )
-            for h in report
-        ]
+        rows = []
+        for day in report:
+            targets, faults = ", ".join(day.published_to) or "-", "; ".join(day.problems) or "none"
+            rows.append((day.currency, day.model, str(day.date), day.status, targets, faults))
         print_table(("currency", "model", "due", "status", "published to", "problems"), rows)
     problems = {problem for health in report for problem in health.problems}
-    return 3 if problems == {"rejected"} else 1 if problems else 0
+    if not problems:
+        return 0
+    return 3 if problems == {"rejected"} else 1
 
 
 def replay(
@@ -136,9 +131,8 @@ def serve(
     check_places(settings)
     if settings.file is not None:
         os.environ[CONFIG_VARIABLE] = str(settings.file)
-    os.environ["PYTHONSAFEPATH"] = (
-        "1"  # A stray tasks.py here must not reach the processes that Prefect starts.
-    )
+    # A stray tasks.py here must not reach the processes that Prefect starts.
+    os.environ["PYTHONSAFEPATH"] = "1"
     with prefect_session(port=port) as url:
         from flows.schedule.deployments import serve as serve_deployments
 

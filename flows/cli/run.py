@@ -166,13 +166,10 @@ def _print_rejected(settings: Settings, summary: Summary) -> None:
     if summary.rejected:
         with settings.open_store() as store:
             alerts = store.rows("alerts", summary.rejected)
-        rows = [
-            (
-                record.label,
-                " ".join(a.message for a in alerts[record.calibration_id] if a.severity == "error"),
-            )
-            for record in summary.rejected
-        ]
+        rows = []
+        for record in summary.rejected:
+            errors = [alert.message for alert in alerts[record.calibration_id] if alert.severity == "error"]
+            rows.append((record.label, " ".join(errors)))
         say()
         print_table(("rejected", "why"), rows)
 

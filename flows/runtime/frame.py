@@ -54,12 +54,10 @@ class Run:
                 self.summary.published[name] = publish_to(self.workspace, opener, day, currency, model)
 
     def find_outdated(self) -> None:
-        for series in sorted(
-            {(o.record.currency, o.record.model) for o in self.summary.outcomes if not o.record.is_demo}
-        ):
-            self.summary.outdated += outdated(
-                self.workspace.store.records(*series, revisions="all", demo=False)
-            )
+        records = [outcome.record for outcome in self.summary.outcomes]
+        for currency, model in sorted({(r.currency, r.model) for r in records if not r.is_demo}):
+            revisions = self.workspace.store.records(currency, model, revisions="all", demo=False)
+            self.summary.outdated += outdated(revisions)
 
     def announce(self, artifact: str) -> None:
         """Alerts count as announced only once people have been told, so none is lost on the way."""
@@ -86,16 +84,15 @@ class Run:
                 announcing.mark_announced(self.workspace, list(alerts))
 
     def _notify(self, notices: list[Notice]) -> bool:
+        """Whether everyone who should be told has been."""
         notify, failed_before = self.settings.notify, len(self.summary.failures)
         if notices := [notice for notice in notices if notice.severity in ("error", notify.level)]:
-            channels = (
-                (notify.webhook_url, announcing.notify_webhook),
-                (notify.block, announcing.notify_block),
-            )
-            for address, send in channels:
-                if address is not None:
-                    with self.apart("notification"):
-                        send(self.workspace, address, notices)
+            if notify.webhook_url is not None:
+                with self.apart("notification"):
+                    announcing.notify_webhook(self.workspace, notify.webhook_url, notices)
+            if notify.block is not None:
+                with self.apart("notification"):
+                    announcing.notify_block(self.workspace, notify.block, notices)
         return len(self.summary.failures) == failed_before
 
 
@@ -108,11 +105,10 @@ def recorded_run(name: str, flags: Mapping[str, Any] | None = None) -> Iterator[
         try:
             yield run
         except Exception:
-            with run.apart():
+            with run.apart():  # Notes the failure, so that it is announced like any other.
                 raise
-        if run.summary.outcomes:
-            with run.apart():
-                run.find_outdated()
+        with run.apart():
+            run.find_outdated()
         run.announce(f"hjmflow-{name}")
     if run.summary.exit_code:
         raise RunFailedError(run.summary)

@@ -8,29 +8,25 @@ import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import partial
 
+from model.calibration.fitting import FreeFit, fit_free
+from model.calibration.preparation import prepare_market
 from model.errors import HjmflowError, InputError
 from model.market.quotes import DayQuotes
 from model.settings import CalibrationSettings
 from storage.errors import UnavailableError, first_line
 from storage.version import code_version
 
-if TYPE_CHECKING:
-    from model.calibration.fitting import FreeFit
-
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 60
 
 
-def fit_day(day: DayQuotes, settings: CalibrationSettings, version: str) -> "FreeFit":
+def fit_day(day: DayQuotes, settings: CalibrationSettings, version: str) -> FreeFit:
     """A day's curves and free fit, by the same code as the run's own."""
-    from model.calibration.fitting import fit_free
-    from model.calibration.preparation import prepare_market
-
     if version != code_version():
         raise WorkerError(
             f"A worker has hjmflow {code_version()}, and this run {version}. Install the same on all."
@@ -47,11 +43,16 @@ class Workers:
     executor: Executor
     count: int
 
-    def start(self, day: DayQuotes, settings: CalibrationSettings) -> Callable[[], "FreeFit"]:
+    def start(self, day: DayQuotes, settings: CalibrationSettings) -> Callable[[], FreeFit]:
         """Begin a day's curves and free fit. The function that is returned waits for them."""
         with _noticing_loss():
             future = self.executor.submit(fit_day, day, settings, code_version())
-        return _noticing_loss()(future.result)
+        return partial(_result, future)
+
+
+def _result(future: Future[FreeFit]) -> FreeFit:
+    with _noticing_loss():
+        return future.result()
 
 
 @contextmanager

@@ -69,7 +69,8 @@ class Delivery:
         """How long to sleep before the next poll."""
         poll = self.run.settings.market(self.currency).schedule.poll_seconds
         now = time.time()
-        return min([poll, *(end - now for end in (self.deadline, self._settled_at()) if end > now)])
+        moments = (now + poll, self.deadline, self._settled_at())
+        return min(moment for moment in moments if moment > now) - now
 
     def _try_reading(self) -> DayQuotes | None:
         patterns = self.run.settings.sources_of(self.currency)

@@ -57,9 +57,6 @@ def check_health(
         lacking = [f"not published to {target}" for target, uids in held.items() if current - uids]
         problems = ([status] if status in ("missing", "rejected") else []) + lacking + down
         published = tuple(target for target, uids in held.items() if current & uids)
-        report.append(
-            Health(
-                code, name, due, status, newest.calibration_id if newest else None, published, tuple(problems)
-            )
-        )
+        newest_id = newest.calibration_id if newest else None
+        report.append(Health(code, name, due, status, newest_id, published, tuple(problems)))
     return report

@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta
-from math import isclose, log
+from math import isclose, nan
 
 from model.alerts import Alert, listed
 from model.checks.neighbours import move_alerts
 from model.checks.settings import GateSettings
-from model.dynamics.parameters import family
+from model.dynamics.description import family
 from model.market import dates
 from model.market.quotes import term_label
 from model.results import Calibration, Past, VolError
 from model.settings import CalibrationSettings
 
-_SLOW = 0.05
-"""Mean reversions below this are all slow: their ratios say nothing."""
+_NEGLIGIBLE = {"h": 1e-4, "lambda": 0.05}
+"""Factor vols and mean reversions below these are all alike: their ratios say nothing."""
 
 
 def _label(row: VolError) -> str:
@@ -36,9 +36,8 @@ def fit_alerts(result: Calibration, gates: GateSettings) -> Iterator[Alert]:
     worst = max(fitted, key=lambda row: abs(row.error_bp))
     finding = f"The RMSE is {rmse:.2f} bp, worst at the {_label(worst)} ({worst.error_bp:+.1f} bp)"
     if not rmse <= gates.reject_rmse_bp:
-        yield Alert(
-            "no_fit", "error", f"{finding}, above the limit of {gates.reject_rmse_bp:g} bp. Check the vols."
-        )
+        message = f"{finding}, above the limit of {gates.reject_rmse_bp:g} bp. Check the vols."
+        yield Alert("no_fit", "error", message)
     elif rmse > gates.warn_rmse_bp:
         yield Alert("poor_fit", "warning", f"{finding}, above {gates.warn_rmse_bp:g} bp.")
     elif result.rmse_bp > gates.warn_rmse_bp:
@@ -62,14 +61,10 @@ def fit_alerts(result: Calibration, gates: GateSettings) -> Iterator[Alert]:
 def history_alerts(result: Calibration, past: Past, settings: CalibrationSettings) -> Iterator[Alert]:
     """What shows only next to the earlier days."""
     calendar = settings.conventions.currency(result.currency).calendar
-    if last := past.last_date or (past.anchor and past.anchor.date):
-        between = dates.business_days(calendar, last + timedelta(1), result.date - timedelta(1))
-        if between:
-            yield Alert(
-                "missing_business_day",
-                "warning",
-                f"Nothing is stored for {listed(list(map(str, between)), 5)}.",
-            )
+    last = past.last_date or (past.anchor and past.anchor.date)
+    if last and (gap := dates.business_days(calendar, last + timedelta(1), result.date - timedelta(1))):
+        message = f"Nothing is stored for {listed(list(map(str, gap)), 5)}."
+        yield Alert("missing_business_day", "warning", message)
     if (anchor := past.anchor) is None:
         return
     yield from _stale(result, anchor, settings.gates)
@@ -94,47 +89,40 @@ def jumps(before: dict[str, float], after: dict[str, float], gates: GateSettings
     def is_jump(name: str, old: float, new: float) -> bool:
         if family(name) == "rho":
             return abs(new - old) > gates.jump_correlation
-        floor = {"h": 1e-4, "lambda": _SLOW}.get(family(name))
-        if floor is None or name == "lambda1":
+        if family(name) not in _NEGLIGIBLE or name == "lambda1":
             return False
-        return abs(log(max(new, floor) / max(old, floor))) > log(gates.jump_factor)
+        low, high = sorted(max(value, _NEGLIGIBLE[family(name)]) for value in (old, new))
+        return high > gates.jump_factor * low
 
     pairs = ((name, before[name], new) for name, new in after.items() if name in before)
     return [f"{name} went from {old:.4g} to {new:.4g}" for name, old, new in pairs if is_jump(name, old, new)]
 
 
 def _key_moves(result: Calibration, anchor: Calibration, gates: GateSettings) -> list[str]:
-    before = {row.name: row.value for row in anchor.key_quantities}
-    return [
-        f"{row.name} went from {old:.4g} to {row.value:.4g}"
-        for row in result.key_quantities
-        if (old := before.get(row.name)) is not None
-        and abs(row.value - old)
-        > (gates.jump_key_vol * old if row.name.startswith("vol") else gates.jump_correlation)
-    ]
+    before, moves = {row.name: row.value for row in anchor.key_quantities}, []
+    for row in result.key_quantities:
+        if (old := before.get(row.name)) is not None:
+            limit = gates.jump_key_vol * old if row.name.startswith("vol") else gates.jump_correlation
+            if abs(row.value - old) > limit:
+                moves.append(f"{row.name} went from {old:.4g} to {row.value:.4g}")
+    return moves
+
+
+def _option_quotes(day: Calibration) -> dict[tuple[str, ...], float]:
+    return {(r.instrument, r.expiry, r.tenor, r.index, r.strike): r.quoted_value for r in day.vol_errors}
+
+
+def _curve_quotes(day: Calibration) -> dict[tuple[str, ...], float]:
+    return {(r.instrument, r.index, r.start, r.tenor): r.value for r in day.curve_quotes if r.is_used}
 
 
 def _stale(result: Calibration, anchor: Calibration, gates: GateSettings) -> Iterator[Alert]:
-    def quoted(day: Calibration) -> dict[str, dict[tuple[str, ...], float]]:
-        return {
-            "option": {
-                (r.instrument, r.expiry, r.tenor, r.index, r.strike): r.quoted_value for r in day.vol_errors
-            },
-            "curve": {
-                (r.instrument, r.index, r.start, r.tenor): r.value for r in day.curve_quotes if r.is_used
-            },
-        }
-
-    findings, before = [], quoted(anchor)
-    for kind, values in quoted(result).items():
-        same = sum(
-            isclose(value, before[kind].get(key, 1e99), rel_tol=1e-12) for key, value in values.items()
-        )
-        if same >= gates.stale_share * len(values) > 0:
-            findings.append(f"{same} of {len(values)} {kind} quotes")
+    findings = []
+    for name, quotes_of in (("option", _option_quotes), ("curve", _curve_quotes)):
+        today, before = quotes_of(result), quotes_of(anchor)
+        same = sum(isclose(value, before.get(key, nan), rel_tol=1e-12) for key, value in today.items())
+        if today and same >= gates.stale_share * len(today):
+            findings.append(f"{same} of {len(today)} {name} quotes")
     if findings:
-        yield Alert(
-            "stale_feed",
-            "warning",
-            f"The feed looks stale: {' and '.join(findings)} equal those of {anchor.date}.",
-        )
+        message = f"The feed looks stale: {' and '.join(findings)} equal those of {anchor.date}."
+        yield Alert("stale_feed", "warning", message)

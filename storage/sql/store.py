@@ -30,14 +30,11 @@ _IDS_A_QUERY = 500
 
 
 class Store:
-    """Calibrations in SQLite or PostgreSQL. Opening a database creates or upgrades its tables.
-
-    >>> with Store("sqlite:///hjmflow.db") as store:  # doctest: +SKIP
-    ...     store.find(currency="EUR").calibration.values
-    """
+    """Calibrations in SQLite or PostgreSQL. Opening a database creates or upgrades its tables."""
 
     def __init__(self, url: str) -> None:
         self._database = Database(url)
+        self._last_saved: dict[tuple[str, str], tuple[int, Calibration]] = {}
         try:
             migrate(self._database)
         except BaseException:
@@ -92,6 +89,7 @@ class Store:
                     connection.execute(part.table.insert(), rows)
             if calibration.alerts:
                 connection.execute(unannounced.insert(), {"calibration_id": record.calibration_id})
+        self._last_saved[currency, model] = record.calibration_id, calibration
         return record, True
 
     def records(
@@ -122,10 +120,8 @@ class Store:
     def values(self, part: str, records: Iterable[Record]) -> dict[int, dict[str, float]]:
         """The `"parameters"` or `"key_quantities"` of many runs, by calibration id and name."""
         table = PARTS[part].table
-        return {
-            key: dict(rows)
-            for key, rows in self._select(table, [table.c.name, table.c.value], records).items()
-        }
+        found = self._select(table, [table.c.name, table.c.value], records)
+        return {key: dict(rows) for key, rows in found.items()}
 
     def _select(
         self, table: sa.Table, columns: list[sa.Column[Any]], records: Iterable[Record]
@@ -135,9 +131,8 @@ class Store:
         ids, query = list(found), sa.select(owner, *columns).order_by(owner, table.c.ordinal)
         with self._database.reading() as connection:
             for start in range(0, len(ids), _IDS_A_QUERY):
-                for row in connection.execute(
-                    query.where(owner.in_(ids[start : start + _IDS_A_QUERY]))
-                ).all():
+                some = query.where(owner.in_(ids[start : start + _IDS_A_QUERY]))
+                for row in connection.execute(some).all():
                     found[row[0]].append(row[1:])
         return found
 
@@ -158,6 +153,9 @@ class Store:
 
     def past(self, anchor_id: int | None, previous_date: date | None) -> Past:
         """What earlier days contribute to a run with that anchor."""
+        just_saved = dict(self._last_saved.values())  # In a backfill, yesterday need not be read back.
+        if anchor_id in just_saved:
+            return Past(just_saved[anchor_id], previous_date)
         return Past(None if anchor_id is None else self.load(anchor_id).calibration, previous_date)
 
     def find(

@@ -38,12 +38,11 @@ class SqlTarget:
                 return False
             if not self._has_tables:
                 metadata.create_all(connection)
-            is_new: bool = (
-                connection.scalar(sa.select(_DAYS.c.uid).where(same_day(_DAYS))) != stored.record.uid
-            )
-            for name, table in TABLES.items() if is_new else ():
+            if connection.scalar(sa.select(_DAYS.c.uid).where(same_day(_DAYS))) == stored.record.uid:
+                return False
+            for name, table in TABLES.items():
                 connection.execute(table.delete().where(same_day(table)))
                 if rows[name]:
                     connection.execute(table.insert(), rows[name])
         self._has_tables = True
-        return is_new
+        return True

@@ -31,6 +31,8 @@ def test_the_name_depends_on_the_values_alone():
     moved = [replace(quote, source="other.csv", line=9 - quote.line) for quote in reversed(quotes().quotes)]
     assert snapshot_of(replace(quotes(), quotes=moved, alerts=())) == snapshot_of(quotes())
     assert snapshot_of(quotes(rate=0.02 + 1e-17 * 2)) != snapshot_of(quotes())
+    shifted = [replace(quote, shift=0.01) for quote in quotes().quotes]
+    assert snapshot_of(replace(quotes(), quotes=shifted)) != snapshot_of(quotes())
     assert snapshot_of(quotes(TUESDAY)) != snapshot_of(quotes())
     assert snapshot_of(quotes(rate=-0.0)) == snapshot_of(quotes(rate=0.0))
 

@@ -27,6 +27,24 @@ def test_a_calibration_comes_back_exactly_with_its_record(store):
     assert list(record.settings.basket.weights) == ["b", "a"]
 
 
+def test_the_past_is_the_anchor_asked_for_whether_or_not_it_was_just_saved(store):
+    for level in (1.0, 2.0):
+        store.save(calibration(level=level), origin(str(level)))
+    assert [store.past(anchor, None).anchor.values["zeta"] for anchor in (1, 2)] == [1.0, 2.0]
+
+
+def test_another_anchor_makes_a_revision(store):
+    anchor = store.save(calibration(), origin())[0].calibration_id
+    saved = [store.save(calibration(TUESDAY), origin(anchor_id=key)) for key in (None, anchor, anchor)]
+    assert [is_new for _, is_new in saved] == [True, True, False]
+
+
+def test_alerts_wait_until_they_are_marked_as_announced(store):
+    first, second = (store.save(calibration(day), origin())[0] for day in (MONDAY, TUESDAY))
+    store.mark_announced([first])
+    assert store.unannounced() == [second]
+
+
 def test_the_same_run_adds_nothing_and_going_back_to_an_old_input_adds_a_revision(store):
     saved = [store.save(calibration(), origin(snapshot)) for snapshot in "aaba"]
     assert [(record.revision, is_new) for record, is_new in saved] == [

@@ -1,5 +1,6 @@
 """Outliers, rejections, anchoring, and what shows next to the previous day."""
 
+from dataclasses import replace
 from datetime import date
 from statistics import median
 
@@ -8,6 +9,7 @@ import pytest
 
 from model import CalibratedModel, CalibrationSettings, InputError, Parameters, Past, calibrate
 from model.calibration.preparation import prepare_market
+from model.checks.gates import check
 from model.market.synthetic import synthetic_history
 from storage.readers import read_quotes
 from tests.model.markets import PLAIN, alerts_of, changed, ore_day, paper_day, paper_fit
@@ -41,8 +43,71 @@ def test_more_than_a_few_bad_vols_reject_the_day():
     assert "no_fit" in alerts_of(result)
 
 
-def test_a_poor_fit_is_a_warning():
-    assert "poor_fit" in alerts_of(calibrate(paper_day(), CalibrationSettings(gates={"warn_rmse_bp": 0.5})))
+def judged(anchor=None, **changes):
+    """The codes of the warnings and errors of the bundled day's fit, with these changes to it."""
+    result = replace(paper_fit(), date=NEXT_DAY.date, alerts=(), **changes)
+    found = check(result, CalibrationSettings(), Past(anchor)).alerts
+    return {alert.code: alert.severity for alert in found if alert.severity != "info"}
+
+
+def with_values(rows, **values):
+    return tuple(replace(row, value=values.get(row.name, row.value)) for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("figures", "alerts"),
+    [
+        ({"free_rmse_bp": 2.99}, {}),
+        ({"free_rmse_bp": 3.01}, {"poor_fit": "warning"}),
+        ({"free_rmse_bp": 7.99}, {"poor_fit": "warning"}),
+        ({"free_rmse_bp": 8.01}, {"no_fit": "error"}),
+        ({"anchored_rmse_bp": 8.01, "is_anchored": True}, {"no_fit": "error"}),
+        ({"anchored_rmse_bp": 8.01, "is_anchored": False}, {}),
+        ({"rmse_bp": 8.01}, {"poor_fit": "warning"}),
+    ],
+)
+def test_the_global_fit_that_was_kept_warns_above_3_bp_and_rejects_above_8(figures, alerts):
+    assert judged(**figures) == alerts
+
+
+@pytest.mark.parametrize(("quotes", "is_thin"), [(10, True), (11, False)])
+def test_ten_parameters_need_more_than_ten_quotes(quotes, is_thin):
+    assert ("thin_basket" in judged(vol_errors=paper_fit().vol_errors[:quotes])) == is_thin
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "is_jump"),
+    [
+        *(("rho12", -0.5, -0.69, False), ("rho12", -0.5, -0.71, True), ("rho12", -0.5, -0.29, True)),
+        *(("h1", 0.01, 0.0149, False), ("h1", 0.01, 0.0151, True), ("lambda2", 1.51, 1.0, True)),
+        *(("lambda2", 0.001, 0.07, False), ("lambda1", 0.1, 0.9, False), ("beta1", 1.0, 9.0, False)),
+    ],
+)
+def test_a_jump_is_a_correlation_by_a_fifth_or_a_vol_or_fast_reversion_by_half(name, old, new, is_jump):
+    before, after = (with_values(paper_fit().parameters, **{name: value}) for value in (old, new))
+    assert ("parameter_jump" in judged(replace(paper_fit(), parameters=before), parameters=after)) == is_jump
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "is_jump"),
+    [
+        *(("vol_5Yx5Y_bp", 80, 99, False), ("vol_5Yx5Y_bp", 80, 101, True), ("vol_5Yx5Y_bp", 80, 59, True)),
+        *(("correlation_2Y_10Y", 0.9, 0.71, False), ("correlation_2Y_10Y", 0.9, 0.69, True)),
+    ],
+)
+def test_a_key_vol_may_move_by_a_quarter_and_the_key_correlation_by_a_fifth(name, old, new, is_jump):
+    before, after = (with_values(paper_fit().key_quantities, **{name: value}) for value in (old, new))
+    found = judged(replace(paper_fit(), key_quantities=before), key_quantities=after)
+    assert ("key_quantity_jump" in found) == is_jump
+
+
+@pytest.mark.parametrize(("repeated", "is_stale"), [(129, False), (130, True)])
+def test_nine_tenths_of_the_vols_repeated_are_stale(repeated, is_stale):
+    rows = paper_fit().vol_errors
+    fresh = tuple(replace(row, quoted_value=row.quoted_value * 1.0001) for row in rows[repeated:])
+    rates = tuple(replace(row, value=row.value + 1e-6) for row in paper_fit().curve_quotes)
+    found = judged(paper_fit(), vol_errors=rows[:repeated] + fresh, curve_quotes=rates)
+    assert ("stale_feed" in found) == is_stale
 
 
 def test_the_real_bumps_the_stale_copy_and_the_flipped_basis_are_found(shared):
