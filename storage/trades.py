@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from model.errors import InputError, suggestion
 from model.market.conventions import Conventions
 from model.products.trades import TRADE_KINDS, Trade
-from storage.readers import Source, labels
-from storage.readers.contracts import ContractReader
-from storage.readers.dates import DateReader
-from storage.readers.files import load_grids
-from storage.readers.numbers import NumberReader
+from storage.readers import Source
+from storage.readers.cells import labels
+from storage.readers.cells.contracts import ContractReader
+from storage.readers.cells.dates import DateReader
+from storage.readers.cells.numbers import NumberReader
+from storage.readers.formats.loading import load_grids
 
 _COLUMNS = labels.spellings(
     {
@@ -98,8 +99,8 @@ def read_trades(
     body = [(i, dict(zip(names, row, strict=True))) for i, row in rows[top + 1 :] if row != titles]
     terms = [cells.get(name, "") for _, cells in body for name in ("start", "tenor")]
     reader = ContractReader(conventions, options, DateReader(terms, options.get("date_order")))
-    amounts = grid.codes[[i for i, _ in body], names.index("notional" if "notional" in names else "tenor")]
-    numbers, trades = NumberReader(grid.words, amounts, options.get("decimal"), grid.delimiter), []
+    amounts = [cells.get("notional", "") for _, cells in body]
+    numbers, trades = NumberReader(amounts, options.get("decimal"), grid.delimiter), []
     for i, cells in body:
         try:
             if labels.currency(cells.get("currency") or currency) != currency:

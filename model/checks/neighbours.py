@@ -1,6 +1,6 @@
 """Curve quotes that are possible, but out of line with their neighbours."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from statistics import median
 
@@ -24,34 +24,42 @@ def _limit(quote: Quote | CurveQuote, years: float, gates: GateSettings) -> floa
     return limit * BP * (_SHORT_SLACK if years < _SHORT_YEARS or quote.quote == "forward_rate" else 1)
 
 
+def _warning(code: str, message: str, names: list[str], most: int = 4) -> list[Alert]:
+    return [Alert(code, "warning", message.format(listed(names, most)))] if names else []
+
+
 def curve_alerts(today: date, used: Sequence[CurveInstrument], settings: CalibrationSettings) -> list[Alert]:
-    """Quotes that stick out above or below both their neighbours, and tenor bases of the wrong sign."""
-    spikes, inverted = [], []
+    spikes, inverted = list(_spikes(today, used, settings.gates)), list(_inverted(today, used, settings))
+    sign = "The longer tenor pays much less than the shorter in {}. Check the sign."
+    return [
+        *_warning("curve_quote_out_of_line", "Out of line with their neighbours: {}.", spikes),
+        *_warning("inverted_basis", sign, inverted),
+    ]
+
+
+def _spikes(today: date, used: Sequence[CurveInstrument], gates: GateSettings) -> Iterator[str]:
+    """Quotes that stick out above or below both their neighbours."""
     for run in grouped(used, lambda i: (i.quote.index, i.kind in ("fra", "future"))).values():
         for before, each, after in zip(run, run[1:], run[2:], strict=False):
             low, high = sorted((before.rate, after.rate))
-            # A hump between distant neighbours is a shape, not a fault.
-            spread = max((after.end - before.end) / DAYS_A_YEAR / 5, 1) if each.kind != "basis_swap" else 1
-            limit = spread * _limit(each.quote, (each.end - today.toordinal()) / DAYS_A_YEAR, settings.gates)
+            limit = _limit(each.quote, (each.end - today.toordinal()) / DAYS_A_YEAR, gates)
+            if each.kind != "basis_swap":  # A hump between distant neighbours is a shape, not a fault.
+                limit *= max((after.end - before.end) / DAYS_A_YEAR / 5, 1)
             if max(each.rate - high, low - each.rate) > limit:
-                spikes.append(
+                yield (
                     f"{each.quote.label} ({each.quote.where}) is {each.rate / BP:.1f} bp between "
                     f"{before.rate / BP:.1f} and {after.rate / BP:.1f}"
                 )
+
+
+def _inverted(today: date, used: Sequence[CurveInstrument], settings: CalibrationSettings) -> Iterator[str]:
+    """Tenor bases of the wrong sign."""
     for each in used:
         if each.kind == "basis_swap" and each.end - today.toordinal() < _INVERTED_YEARS * DAYS_A_YEAR:
             first, second = (settings.conventions.index(rate.index).tenor_months for rate in each.rates)
-            if (each.rate if first > second else -each.rate) < _INVERTED_BASIS and first != second:
-                inverted.append(f"{each.quote.label} ({each.rate / BP:.1f} bp)")
-    messages = (
-        ("curve_quote_out_of_line", "Out of line with their neighbours: {}.", spikes),
-        (
-            "inverted_basis",
-            "The longer tenor pays much less than the shorter in {}. Check the sign.",
-            inverted,
-        ),
-    )
-    return [Alert(code, "warning", text.format(listed(names, 4))) for code, text, names in messages if names]
+            longer_less_shorter = each.rate if first > second else -each.rate
+            if first != second and longer_less_shorter < _INVERTED_BASIS:
+                yield f"{each.quote.label} ({each.rate / BP:.1f} bp)"
 
 
 def move_alerts(
@@ -77,9 +85,10 @@ def move_alerts(
             excess = max(changes[i] - max(typical), min(typical) - changes[i])
             if excess > _limit(quote, years, gates):
                 label = Quote(
-                    quote.instrument, quote.index, quote.start, quote.tenor, "", quote.quote, 0
+                    quote.instrument, quote.index, quote.start, quote.tenor, "", quote.quote, old
                 ).label
                 flipped = ", a flipped sign" if abs(quote.value + old) < 0.2 * abs(old) else ""
                 odd.append(f"{label} went from {old / BP:.2f} to {quote.value / BP:.2f} bp{flipped}")
-    message = f"Moved unlike their neighbours since the previous day: {listed(odd, 6)}."
-    return [Alert("curve_quote_out_of_line", "warning", message)] if odd else []
+    return _warning(
+        "curve_quote_out_of_line", "Moved unlike their neighbours since the previous day: {}.", odd, 6
+    )

@@ -8,7 +8,9 @@ from typing import NamedTuple
 from model.checks.settings import GateSettings
 from model.market.quotes import BP, Quote
 
-_MAX_BASIS = 0.03
+_BASIS_SHARE = 0.1
+"""A basis may reach this share of `gates.max_rate`."""
+
 _LONG_YEARS = 9.5
 
 
@@ -32,7 +34,7 @@ def _stated(quote: Quote, rate: float) -> str:
 
 def check_rate(quote: Quote, rate: float, gates: GateSettings) -> None:
     """Refuse a rate that no market has."""
-    limit = gates.max_rate * (_MAX_BASIS / 0.3 if quote.instrument == "basis_swap" else 1)
+    limit = gates.max_rate * _BASIS_SHARE if quote.instrument == "basis_swap" else gates.max_rate
     if abs(rate) > limit:
         raise quote.error(
             f"{_stated(quote, rate)}, beyond the limit of {percent(limit)}. "

@@ -1,6 +1,7 @@
 """From a day's quotes to its curves."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -15,6 +16,8 @@ from model.errors import InputError
 from model.market.quotes import DayQuotes, Quote
 from model.results import CurvePoint, CurveQuote
 from model.settings import CalibrationSettings
+
+_NEGLIGIBLE = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +47,8 @@ def bootstrap(day: DayQuotes, settings: CalibrationSettings) -> CurveBuild:
     curves = CurveSet(
         day.date, day.currency, settings.conventions, solution.curves, discount_index, is_single
     )
-    rows = (*_used_rows(selection.used, solution, curves), *(_row(*unused) for unused in selection.unused))
+    unused = [_row(quote, note) for quote, note in selection.unused]
+    rows = (*_used_rows(selection.used, solution, curves), *unused)
     alerts = (*selection.alerts, *curve_alerts(day.date, selection.used, settings))
     return CurveBuild(curves, rows, alerts)
 
@@ -54,10 +58,10 @@ def _discount_index(
 ) -> str:
     market = settings.conventions.currency(day.currency)
     wanted = (market.option_index,) if is_single else market.discount_indices
-    for kinds in ({"deposit"}, set()):  # a lone overnight deposit yields to an index with a whole curve
-        for name in wanted:
-            if any(each.curve == name and each.kind not in kinds for each in used):
-                return name
+    quoted = [name for name in wanted if any(each.curve == name for each in used)]
+    beyond_deposits = {each.curve for each in used if each.kind != "deposit"}
+    if quoted:  # A lone overnight deposit yields to an index with a whole curve.
+        return next((name for name in quoted if name in beyond_deposits), quoted[0])
     raise day.error(
         f"has no {' or '.join(wanted)} curve to discount with. Add its swap rates, or its ready curve points."
     )
@@ -90,29 +94,24 @@ def _unsolvable(today: date, used: list[CurveInstrument], discount: str, interpo
     )
 
 
-def _row(
-    quote: Quote,
-    note: str,
-    used: CurveInstrument | None = None,
-    error: float | None = None,
-    jacobian: dict[str, tuple[float, ...]] | None = None,
-) -> CurveQuote:
+def _row(quote: Quote, note: str) -> CurveQuote:
+    """The row of a quote that builds no curve."""
+    cells = quote.instrument, quote.index, quote.start, quote.tenor, quote.quote, quote.value
     return CurveQuote(
-        *(quote.instrument, quote.index, quote.start, quote.tenor, quote.quote, quote.value),
-        curve=used.curve if used else None,
-        pillar_date=date.fromordinal(used.pillar) if used else None,
-        is_used=used is not None,
-        note=note,
-        repricing_error=error,
-        jacobian=jacobian or {},
+        *cells, curve=None, pillar_date=None, is_used=False, note=note, repricing_error=None, jacobian={}
     )
 
 
-def _used_rows(used: list[CurveInstrument], solution: Solution, curves: CurveSet) -> list[CurveQuote]:
-    by_quote = np.where(np.abs(solution.jacobian) > 1e-13, solution.jacobian, 0.0).T
+def _used_rows(used: list[CurveInstrument], solution: Solution, curves: CurveSet) -> Iterator[CurveQuote]:
+    by_quote = np.where(np.abs(solution.jacobian) > _NEGLIGIBLE, solution.jacobian, 0.0).T
     owners = np.array([each.curve for each in used])
-    blocks = {name: by_quote[:, owners == name].tolist() for name in curves.indices}
-    return [
-        _row(each.quote, "", each, error, {n: tuple(rows[i]) for n, rows in blocks.items() if any(rows[i])})
-        for i, (each, error) in enumerate(zip(used, solution.errors.tolist(), strict=True))
-    ]
+    by_curve = {name: by_quote[:, owners == name].tolist() for name in curves.indices}
+    for i, (each, error) in enumerate(zip(used, solution.errors.tolist(), strict=True)):
+        yield replace(
+            _row(each.quote, ""),
+            curve=each.curve,
+            pillar_date=date.fromordinal(each.pillar),
+            is_used=True,
+            repricing_error=error,
+            jacobian={name: tuple(rows[i]) for name, rows in by_curve.items() if any(rows[i])},
+        )

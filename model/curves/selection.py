@@ -20,6 +20,7 @@ PILLAR_PRIORITY = ("curve", "ois", "swap", "fra", "future", "deposit", "basis_sw
 _SAME_PILLAR_DAYS = 7
 """Past the first month, different kinds of quote that end closer than this claim one pillar."""
 
+_FIRST_MONTH_DAYS = 35
 _MOST_CONFLICTS = 1 / 3
 
 
@@ -99,7 +100,9 @@ def _prefer_ready_points(instruments: list[CurveInstrument], selection: Selectio
     """Ready forwards stand in for all else on their index, and so do ready zero rates for quotes."""
 
     def rank(each: CurveInstrument) -> int:
-        return each.is_forward_point + (each.kind == "curve")
+        if each.kind != "curve":
+            return 0
+        return 2 if each.is_forward_point else 1
 
     best = {name: max(map(rank, group)) for name, group in grouped(instruments, lambda i: i.curve).items()}
     beaten = [(i.quote, "a ready curve is given") for i in instruments if rank(i) < best[i.curve]]
@@ -112,9 +115,9 @@ def _assign_basis_swaps(instruments: list[CurveInstrument], selection: Selection
     placed = [each for each in instruments if each.curve]
     waiting = sorted((each for each in instruments if not each.curve), key=lambda i: (i.quote.index, i.end))
     ready = {each.curve for each in placed if each.kind == "curve"}
-    reach = defaultdict(
-        int, {n: max(i.end for i in g) for n, g in grouped(placed, lambda i: i.curve).items()}
-    )
+    reach: dict[str, int] = defaultdict(int)
+    for each in placed:
+        reach[each.curve] = max(reach[each.curve], each.end)
 
     def short_of(swap: CurveInstrument) -> list[str]:
         return [rate.index for rate in swap.rates if reach[rate.index] + _SAME_PILLAR_DAYS < swap.end]
@@ -135,7 +138,7 @@ def _one_a_pillar(
 ) -> list[CurveInstrument]:
     def clash(one: CurveInstrument, other: CurveInstrument) -> bool:
         gap = abs(one.pillar - other.pillar)
-        is_far = one.pillar - today.toordinal() > 35
+        is_far = one.pillar - today.toordinal() > _FIRST_MONTH_DAYS
         return gap == 0 or (gap < _SAME_PILLAR_DAYS and is_far and one.kind != other.kind)
 
     used, beaten = list[CurveInstrument](), []

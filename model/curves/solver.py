@@ -57,12 +57,12 @@ class _Equations:
         self.start, self.end, self.float_pay, self.fixed_pay = np.split(position, len(ends) * np.arange(1, 4))
 
         self.at_start, self.at_end = np.empty(len(ends)), np.empty(len(ends))
-        self.blocks: list[tuple[slice, Floats]] = []
+        self.weights: list[tuple[slice, Floats]] = []
         for i, curve in enumerate(curves.values()):
             own = projected_by == i
             self.at_start[own], self.at_end[own] = curve.growth_coefficients(starts[own], ends[own])
             rows = slice(*np.searchsorted(points, [i * span, (i + 1) * span]))
-            self.blocks.append((rows, curve.weights(points[rows] - i * span)))
+            self.weights.append((rows, curve.weights(points[rows] - i * span)))
         self.edges = np.cumsum([len(curve.nodes) for curve in curves.values()])[:-1]
         self.points = len(points)
         float_row, fixed_row = (self.owner[rate] * self.points for rate in (self.float_rate, self.fixed_rate))
@@ -71,7 +71,7 @@ class _Equations:
 
     def __call__(self, nodes: Floats) -> tuple[Floats, Floats]:
         """The repricing errors, and their derivatives in the nodes."""
-        parts = zip(self.blocks, np.split(nodes, self.edges), strict=True)
+        parts = zip(self.weights, np.split(nodes, self.edges), strict=True)
         values = np.concatenate([weights @ own for (_, weights), own in parts])
         interest = np.expm1(
             self.at_start * values[self.start] + self.at_end * values[self.end] + self.accrued
@@ -87,7 +87,7 @@ class _Equations:
         of_annuity = -coupons * (self.signs * par / annuity)[self.fixed_rate]
         slopes = np.concatenate([growth * self.at_start, growth * self.at_end, scale * interest, of_annuity])
         by_point = np.bincount(self.cells, slopes, self.size * self.points).reshape(self.size, -1)
-        return errors, np.hstack([by_point[:, rows] @ weights for rows, weights in self.blocks])
+        return errors, np.hstack([by_point[:, rows] @ weights for rows, weights in self.weights])
 
 
 def _first_guess(today: date, group: list[CurveInstrument], interpolation: str) -> Curve:

@@ -46,16 +46,13 @@ def synthetic_history(day: DayQuotes, days: int, seed: int = 0) -> list[DayQuote
 def _moved(quote: Quote, day: DayQuotes, today: date, state: Floats, noise: float) -> Quote:
     terms = [period_or_date(text) if text[:1].isdigit() else Period() for text in (quote.start, quote.tenor)]
     start, tenor = (t.years if isinstance(t, Period) else (t - day.date).days / 365 for t in terms)
+    level, slope, vol_level, by_expiry, by_tenor = state
+    value, end = quote.value, start + tenor
     if quote.instrument in OPTION_INSTRUMENTS:
-        value = quote.value * np.exp(
-            state[2] + state[3] * np.exp(-start / 4) + state[4] * np.exp(-tenor / 4) + noise
-        )
+        value *= np.exp(vol_level + by_expiry * np.exp(-start / 4) + by_tenor * np.exp(-tenor / 4) + noise)
     elif quote.quote in ("rate", "zero_rate", "forward_rate"):
-        value = quote.value + (state[0] + state[1] * np.exp(-(start + tenor) / 5)) * -np.expm1(
-            -start - tenor - 0.3
-        )
-    else:
-        value = quote.value
+        damping = -np.expm1(-end - 0.3)  # The central bank holds the shortest rates.
+        value += (level + slope * np.exp(-end / 5)) * damping
     start_text, tenor_text = (
         text if isinstance(term, Period) else str(term + (today - day.date))
         for text, term in zip((quote.start, quote.tenor), terms, strict=True)

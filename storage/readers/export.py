@@ -5,57 +5,36 @@ spreadsheet formula) reaches the output.
 """
 
 import csv
-import io
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from datetime import date
-from functools import cache
+from collections.abc import Iterator
 from typing import Any, TextIO
 
-import numpy as np
-
 from model.alerts import Alert, listed
-from storage.readers.batch import UNIT_CODES, Batch
-from storage.readers.numbers import in_unit
+from storage.readers.cells.numbers import in_unit
 from storage.readers.source import COLUMNS
 from storage.readers.table import QuoteTable
 
-_CHUNK_ROWS = 50_000
 _MOST_ALERTS = 20
 
 
-def _rows(batch: Batch) -> Iterator[tuple[str, int, str, str, str, int]]:
-    """The date, contract number, value, unit, shift and line of each quote."""
-    day = cache(lambda ordinal: date.fromordinal(ordinal).isoformat())
-    for first in range(0, len(batch.rows), _CHUNK_ROWS):
-        for ordinal, code, value, shift, unit_code, line in batch.rows[first : first + _CHUNK_ROWS].tolist():
-            unit = UNIT_CODES[unit_code]
-            yield day(ordinal), code, in_unit(value, unit), unit, in_unit(shift, unit) if shift else "", line
-
-
-def _csv_line(cells: Sequence[str]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="").writerow(cells)
-    return text.getvalue()
-
-
 def write_csv(table: QuoteTable, output: TextIO) -> None:
-    has_shifts = any(batch.rows["shift"].any() for batch in table.batches)
-    print(_csv_line((*COLUMNS, "shift") if has_shifts else COLUMNS), file=output)
-    comma = "," * has_shifts
-    for batch in table.all_batches():
-        labels = list(map(_csv_line, batch.contracts))
-        output.writelines(
-            f"{day},{labels[code]},{value},{unit}{comma}{shift}\n"
-            for day, code, value, unit, shift, _ in _rows(batch)
+    rows = [row for batch in table.all_batches() for row in batch.rows]
+    columns = (*COLUMNS, "shift") if any(row.shift for row in rows) else COLUMNS
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerow(columns)
+    for row in rows:
+        shift = in_unit(row.shift, row.unit) if row.shift else ""
+        writer.writerow(
+            (row.date, *row.contract, in_unit(row.value, row.unit), row.unit, shift)[: len(columns)]
         )
 
 
 def records(table: QuoteTable) -> Iterator[dict[str, Any]]:
     """Each quote as an object for JSON, with its `source` and `line`."""
     for batch in table.all_batches():
-        for day, code, value, unit, shift, line in _rows(batch):
-            cells = (day, *batch.contracts[code], float(value), unit, float(shift or 0), batch.source, line)
+        for row in batch.rows:
+            value, shift = (float(in_unit(number, row.unit)) for number in (row.value, row.shift))
+            cells = (str(row.date), *row.contract, value, row.unit, shift, batch.source, row.line)
             yield dict(zip((*COLUMNS, "shift", "source", "line"), cells, strict=True))
 
 
@@ -70,13 +49,11 @@ def account(table: QuoteTable) -> Iterator[str]:
     """What was understood, in lines for people."""
     for batch in table.batches:
         yield f"{batch.source}: {batch.shape} ({batch.dialect})"
-        counts: Counter[str] = Counter()
-        for code, count in enumerate(np.bincount(batch.rows["contract"]).tolist()):
-            c = batch.contracts[code]
-            counts[" ".join(filter(None, (c.currency, c.index, c.instrument, c.quote)))] += count
-        for history in batch.fixings:
-            counts[f"{history.currency} {history.index} fixing rate"] += len(history.dates)
-        yield from (f"  {count:7,} {kind}" for kind, count in sorted(counts.items()) if count)
+        contracts = (row.contract for row in (*batch.rows, *batch.fixings))
+        counts = Counter(
+            " ".join(filter(None, (c.currency, c.index, c.instrument, c.quote))) for c in contracts
+        )
+        yield from (f"  {count:7,} {kind}" for kind, count in sorted(counts.items()))
     dates = sorted({str(today) for today, _ in table.days()})
     yield (
         f"Dates: {listed(dates)}"
@@ -84,8 +61,7 @@ def account(table: QuoteTable) -> Iterator[str]:
         else f"Dates: {len(dates)}, from {dates[0]} to {dates[-1]}"
     )
     alerts = alerts_of(table)
-    yield from (
-        f"{'Note' if a.severity == 'info' else 'Warning'}: {a.message}" for a in alerts[:_MOST_ALERTS]
-    )
+    for alert in alerts[:_MOST_ALERTS]:
+        yield f"{'Note' if alert.severity == 'info' else 'Warning'}: {alert.message}"
     if len(alerts) > _MOST_ALERTS:
         yield f"There are {len(alerts) - _MOST_ALERTS} more notes, which --json lists."

@@ -7,18 +7,20 @@ from pathlib import Path
 from model.errors import InputError
 from model.market.conventions import Conventions
 from storage.readers.batch import Batch
-from storage.readers.blocks import Block, find_blocks
-from storage.readers.draft import read_draft
-from storage.readers.files import load_grids
-from storage.readers.grid import is_range
-from storage.readers.labels import IndexNames
-from storage.readers.layout import find_layout
-from storage.readers.ore import find_ore_columns, read_ore
-from storage.readers.smiles import add_atm_vols, check_full_vols
+from storage.readers.cells.labels import IndexNames
+from storage.readers.formats.grid import is_range
+from storage.readers.formats.loading import load_grids
+from storage.readers.ore.fixings import read_fixings
+from storage.readers.ore.lines import OreFile, find_ore_columns
+from storage.readers.ore.market import read_market
+from storage.readers.sheets.blocks import CellBlock, find_blocks
+from storage.readers.sheets.entries import read_entries
+from storage.readers.sheets.layout import find_layout
+from storage.readers.sheets.smiles import add_atm_vols, check_full_vols
+from storage.readers.sheets.tickers import TickerMap, read_tickers
+from storage.readers.sheets.unpivot import unpivot
 from storage.readers.source import COLUMNS, Source
 from storage.readers.table import QuoteTable
-from storage.readers.tickers import TickerMap, read_tickers
-from storage.readers.unpivot import unpivot
 
 _BUILT_IN = Conventions()
 _MOST_LISTED = 30
@@ -36,17 +38,18 @@ def read_source(source: Source, conventions: Conventions) -> Batch:
     options = source.options
     sheets = load_grids(source)
     grids = [sheet.within(options["range"]) for sheet in sheets] if "range" in options else sheets
-    grids = [grid for grid in grids if grid.codes.size]
+    grids = [grid for grid in grids if grid.cells.size]
     ore = find_ore_columns(grids[0]) if len(grids) == 1 and "tickers" not in options else None
     if ore and not (ore.is_fixings and "instrument" in options):
-        batch = read_ore(grids[0], ore, options, conventions)
+        read = read_fixings if ore.is_fixings else read_market
+        batch = read(OreFile(grids[0], ore, options), conventions)
     else:
         tickers = _tickers(source)
         block = _only_block(
             source, [b for grid in grids for b in find_blocks(grid, tickers, "range" in options)]
         )
         batch = _read_block(source, block, tickers, conventions)
-    if not (len(batch.rows) or batch.faults or batch.shape == "ORE fixings"):
+    if not (batch.rows or batch.faults or batch.shape == "ORE fixings"):
         reasons = [
             alert.message.removeprefix(f"{batch.source}: ") for a in batch.day_alerts.values() for alert in a
         ]
@@ -56,14 +59,14 @@ def read_source(source: Source, conventions: Conventions) -> Batch:
     return batch
 
 
-def _read_block(source: Source, block: Block, tickers: TickerMap, conventions: Conventions) -> Batch:
+def _read_block(source: Source, block: CellBlock, tickers: TickerMap, conventions: Conventions) -> Batch:
     options, atm = source.options, source.options.get("atm", "")
     smile = options.get("smile", "spreads" if atm else None)
     if atm and smile == "full":
         raise InputError(f"{source.name}: atm is for spreads, but smile=full is set. Drop one of the two.")
     layout = find_layout(block, options, IndexNames(conventions), tickers)
     draft = unpivot(block, layout, tickers, block.grid.whole.within(atm) if is_range(atm) else None)
-    batch = read_draft(draft, options, conventions)
+    batch = read_entries(draft, options, conventions)
     if smile == "spreads":
         reference = read_source(_companion(source, atm), conventions) if atm and not is_range(atm) else None
         if reference:
@@ -87,12 +90,12 @@ def _tickers(source: Source) -> TickerMap:
     if "tickers" not in source.options:
         return {}
     companion = _companion(source, source.options["tickers"])
-    if len(grids := [grid for grid in load_grids(companion) if grid.codes.size]) != 1:
+    if len(grids := [grid for grid in load_grids(companion) if grid.cells.size]) != 1:
         raise InputError(f"{companion.name}: a map of tickers is one sheet of rows. Check --set tickers.")
     return read_tickers(grids[0])
 
 
-def _only_block(source: Source, blocks: list[Block]) -> Block:
+def _only_block(source: Source, blocks: list[CellBlock]) -> CellBlock:
     if not blocks:
         where = f" in {source.options['range']}" if "range" in source.options else ""
         raise InputError(
@@ -105,7 +108,7 @@ def _only_block(source: Source, blocks: list[Block]) -> Block:
     return blocks[0]
 
 
-def _choice(block: Block) -> str:
+def _choice(block: CellBlock) -> str:
     sheet = f"--set sheet={shlex.quote(block.grid.sheet)} " if block.grid.sheet else ""
     header = ", ".join(filter(None, block.titles)) or "no header"
     description = ": ".join(filter(None, (block.caption[:40], header)))

@@ -1,19 +1,17 @@
 """The quotes of all the sources of a run, by day."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from model.alerts import Alert, listed
 from model.errors import InputError
-from model.market.quotes import DayQuotes, Quote
-from storage.readers.batch import ROW, Batch, Day, Fixings, line_list
-from storage.readers.contracts import Contract
-from storage.readers.grid import Codes
+from model.market.quotes import DayQuotes
+from model.support.grouping import grouped
+from storage.readers.batch import Batch, Day, Row, line_list
 from storage.readers.source import COLUMNS
 
 if TYPE_CHECKING:
@@ -28,12 +26,11 @@ class QuoteTable:
 
     def __init__(self, batches: Sequence[Batch]) -> None:
         self.batches = tuple(batches)
-        self._fixings = [history for batch in batches for history in batch.fixings]
-        self._rows: dict[Day, list[tuple[Batch, Codes]]] = defaultdict(list)
+        self._rows: dict[Day, list[tuple[Batch, list[Row]]]] = defaultdict(list)
         self._faults: dict[Day, str] = {}
         for batch in batches:
             self._drop_futures_without_fixings(batch)
-            for day, rows in batch.rows_by_day().items():
+            for day, rows in grouped(batch.rows, lambda row: row.day).items():
                 self._rows[day].append((batch, rows))
             for day, fault in batch.faults.items():
                 self._faults.setdefault(day, fault)
@@ -59,14 +56,8 @@ class QuoteTable:
             return self.select(today, currency)
         if fault := self._fault(day):
             raise InputError(fault)
-        quotes = [
-            Quote(
-                c.instrument, c.index, c.start, c.tenor, c.strike, c.quote, value, shift, batch.source, line
-            )
-            for batch, rows in self._parts(day)
-            for _, code, value, shift, _, line in batch.rows[rows].tolist()
-            for c in (batch.contracts[code],)
-        ]
+        parts = [*self._rows.get(day, ()), *((batch, batch.rows) for batch in self._fixings_of(day))]
+        quotes = (row.as_quote(batch.source) for batch, rows in parts for row in rows)
         return DayQuotes(today, currency, tuple(quotes), tuple(self._alerts(day)))
 
     def select(self, today: date | None = None, currency: str | None = None) -> DayQuotes:
@@ -87,8 +78,9 @@ class QuoteTable:
             )
         days = [day for day in days if today in (None, day[0])]
         currencies = sorted({code for _, code in days})
-        choices = [_choose_date(dates)] * (today is None and len(dates) > 1)
-        choices += [f"Choose --currency from: {', '.join(currencies)}."] * (len(currencies) > 1)
+        choices = [_choose_date(dates)] if today is None and len(dates) > 1 else []
+        if len(currencies) > 1:
+            choices.append(f"Choose --currency from: {', '.join(currencies)}.")
         if choices:
             raise InputError(
                 f"{self._names}: there are quotes for more than one day's market. {' '.join(choices)}"
@@ -102,8 +94,8 @@ class QuoteTable:
 
     def all_batches(self) -> Iterator[Batch]:
         """Every quote: those of the sources, then the fixings that each day takes."""
-        yield from (batch for batch in self.batches if len(batch.rows))
-        for day in self.days() if self._fixings else ():
+        yield from (batch for batch in self.batches if batch.rows)
+        for day in self.days():
             yield from self._fixings_of(day)
 
     @cached_property
@@ -111,16 +103,12 @@ class QuoteTable:
         """The readable rows in the quote table's columns, in decimals, with their `source` and `line`."""
         import pandas as pd
 
-        frames = []
-        for batch in self.all_batches():
-            rows = batch.rows
-            ordinals, which = np.unique(rows["date"], return_inverse=True)
-            frame = pd.DataFrame(batch.contracts).take(rows["contract"])
-            frame["date"] = np.array([date.fromordinal(ordinal) for ordinal in ordinals.tolist()])[which]
-            numbers = {name: rows[name] for name in ("value", "shift", "line")}
-            frames.append(frame.assign(**numbers, unit="decimal", source=batch.source))
-        columns = [*COLUMNS, "shift", "source", "line"]
-        return pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
+        rows = [
+            (row.date, *row.contract, row.value, "decimal", row.shift, batch.source, row.line)
+            for batch in self.all_batches()
+            for row in batch.rows
+        ]
+        return pd.DataFrame(rows, columns=[*COLUMNS, "shift", "source", "line"])
 
     @property
     def _names(self) -> str:
@@ -128,10 +116,6 @@ class QuoteTable:
 
     def _fault(self, day: Day) -> str | None:
         return self._faults.get(day) or self._faults.get((day[0], ""))
-
-    def _parts(self, day: Day) -> Iterator[tuple[Batch, Codes | slice]]:
-        yield from self._rows.get(day, ())
-        yield from ((batch, slice(None)) for batch in self._fixings_of(day))
 
     def _alerts(self, day: Day) -> Iterator[Alert]:
         quoting = [batch for batch, _ in self._rows.get(day, ())]
@@ -143,49 +127,28 @@ class QuoteTable:
 
     def _fixings_of(self, day: Day) -> Iterator[Batch]:
         today, currency = day
-        for history in self._fixings:
-            if history.currency != currency or not len(dates := history.dates[span := _span(history, today)]):
-                continue
-            rows = np.zeros(len(dates), ROW)
-            rows["date"], rows["contract"] = today.toordinal(), np.arange(len(dates))
-            rows["value"], rows["line"] = history.values[span], history.lines[span]
-            starts = (date.fromordinal(ordinal).isoformat() for ordinal in dates.tolist())
-            contracts = [
-                Contract(currency, "fixing", history.index, start, "", "", "rate") for start in starts
-            ]
-            yield Batch(history.source, "ORE fixings", "", contracts, rows)
+        for batch in self.batches:
+            first = bisect_left(batch.fixings, today - timedelta(FIXING_DAYS), key=lambda row: row.date)
+            recent = batch.fixings[first : bisect_right(batch.fixings, today, key=lambda row: row.date)]
+            if rows := [row._replace(date=today) for row in recent if row.contract.currency == currency]:
+                yield Batch(batch.source, batch.shape, batch.dialect, rows)
 
     def _drop_futures_without_fixings(self, batch: Batch) -> None:
         """An ORE file lists every contract, and one that is already accruing cannot be used without them."""
         if not batch.needs_fixings:
             return
-        fixed = set()
-        for other in self.batches:
-            codes = [code for code, contract in enumerate(other.contracts) if contract.instrument == "fixing"]
-            rows = other.rows[np.isin(other.rows["contract"], codes)]
-            fixed |= {
-                (ordinal, other.contracts[code].index)
-                for ordinal, code in rows[["date", "contract"]].tolist()
-            }
-        dropped: dict[tuple[Day, str], list[int]] = defaultdict(list)
-        for row in np.flatnonzero(np.isin(batch.rows["contract"], [code for _, code in batch.needs_fixings])):
-            ordinal, code = batch.rows[row].item()[:2]
-            today, contract = date.fromordinal(ordinal), batch.contracts[code]
-            if (ordinal, code) not in batch.needs_fixings or (ordinal, contract.index) in fixed:
-                continue
-            if not any(h.index == contract.index and len(h.dates[_span(h, today)]) for h in self._fixings):
-                dropped[(today, contract.currency), contract.index].append(int(row))
-        for (day, index), members in dropped.items():
-            where = line_list(batch.rows["line"][members].tolist())
+        days = {row.day for row in batch.needs_fixings}
+        holders = [*self.batches, *(history for day in days for history in self._fixings_of(day))]
+        fixings = (row for holder in holders for row in holder.rows if row.contract.instrument == "fixing")
+        fixed = {(row.date, row.contract.index) for row in fixings}
+        dropped = {row for row in batch.needs_fixings if (row.date, row.contract.index) not in fixed}
+        for (day, index), rows in grouped(sorted(dropped), lambda row: (row.day, row.contract.index)).items():
+            where = line_list([row.line for row in rows])
             message = (
                 f"left out the {index} futures that are already accruing ({where}): no fixings were given."
             )
             batch.remark("futures_without_fixings", message, day=day)
-        batch.rows = np.delete(batch.rows, [row for members in dropped.values() for row in members])
-
-
-def _span(history: Fixings, today: date) -> slice:
-    return slice(*np.searchsorted(history.dates, [today.toordinal() - FIXING_DAYS, today.toordinal() + 1]))
+        batch.rows, batch.needs_fixings = [row for row in batch.rows if row not in dropped], []
 
 
 def _choose_date(dates: list[date], near: date | None = None) -> str:

@@ -35,6 +35,25 @@ def test_discount_factors_agree_with_quantlib_on_the_2012_quotes(shared, ql_toda
         assert largest_gap(built.curves.curves[name], theirs[name]) < AGAINST_QUANTLIB
 
 
+@pytest.mark.parametrize("interpolation", ["log_linear", "log_cubic"])
+@pytest.mark.parametrize("level", [-0.006, 0.04])
+@pytest.mark.parametrize("today", [TODAY, date(2019, 2, 26)], ids=["mid-month", "spot at a month's end"])
+def test_discount_factors_agree_with_quantlib_on_invented_quotes(ql_today, today, level, interpolation):
+    quotes = [quote("deposit", "EONIA", tenor, level) for tenor in ("ON", "TN", "SN")]
+    quotes += [quote("ois", "EONIA", tenor, level + 0.0001) for tenor in ("1W", "1M", "6M", "18M")]
+    quotes += strip("ois", "EONIA", level, (2, 5, 10, 30), slope=0.0003)
+    quotes += [
+        quote("deposit", "EURIBOR-6M", "6M", level + 0.002),
+        quote("fra", "EURIBOR-6M", "", level + 0.003, "3M"),
+    ]
+    quotes += strip("swap", "EURIBOR-6M", level + 0.003, (2, 5, 10, 20), slope=0.0002)
+    day = day_of(quotes, today)
+    ours = build_curves(day, CalibrationSettings(curves={"interpolation": interpolation})).curves.curves
+    ql_today(today)
+    for name, theirs in quantlib_curves(day, is_cubic=interpolation == "log_cubic").items():
+        assert largest_gap(ours[name], theirs) < AGAINST_QUANTLIB
+
+
 def test_zero_rates_agree_with_ore_from_two_years_on(shared):
     built = build_curves(ore_day(shared, "2016-02-05"), CalibrationSettings())
     table = pd.read_csv(shared / "ore" / "discount-factors-2016-02-05.csv").iloc[23:]
@@ -126,6 +145,23 @@ def test_a_term_future_loses_its_ho_lee_convexity():
     bias = ql.HullWhite.convexityBias(97.0, (start - TODAY).days / 365, (end - TODAY).days / 365, 0.008, 1e-6)
     assert 0.03 - forward == pytest.approx(bias, rel=0.02)  # QuantLib accrues on ACT/365 here
     assert bias > 3e-4
+
+
+@pytest.mark.parametrize(
+    ("tenor", "start", "end"),
+    [("3M", date(2027, 9, 15), date(2027, 12, 15)), ("1M", date(2027, 9, 1), date(2027, 10, 1))],
+)
+def test_an_overnight_future_is_the_mean_of_its_payoff_under_ho_lee(tenor, start, end):
+    """The short rate is f(t) + (s t)^2 / 2 + s W(t). The moments of its integral are summed on a grid."""
+    day = day_of([quote("future", "SOFR", tenor, 96.0, "2027-09")], currency="USD")
+    curve = build_curves(day, CalibrationSettings()).curves.curves["SOFR"]
+    edges = np.linspace((start - TODAY).days, (end - TODAY).days, 401) / 365
+    times, step, vol = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0], 0.008
+    forward = np.log1p(curve.interest(np.array([start.toordinal()]), np.array([end.toordinal()]))[0])
+    mean = forward + np.sum((vol * times) ** 2 / 2) * step
+    variance = vol**2 * np.minimum.outer(times, times).sum() * step**2
+    payoff = np.expm1(mean + variance / 2) if tenor == "3M" else mean
+    assert payoff * 360 / (end - start).days == pytest.approx(0.04, abs=1e-9)
 
 
 @pytest.mark.parametrize(("month", "tenor"), [(5, "3M"), (9, "3M"), (6, "1M"), (8, "1M")])

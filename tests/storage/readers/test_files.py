@@ -16,7 +16,8 @@ import pytest
 import xlwt
 
 from model.errors import InputError
-from storage.readers import Source, limits, parse_set_options, read_quotes
+from storage.readers import Source, parse_set_options, read_quotes
+from storage.readers.formats import limits
 
 TEXT = "date,instrument,index,tenor,value\n2024-03-14,ois,€STR,1Y,3.25%\n"
 OIS = "instrument=ois index=ESTR unit=percent"

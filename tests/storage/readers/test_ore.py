@@ -160,13 +160,3 @@ def test_the_2016_file_passes_its_conflicts_on_and_keeps_libor_out(shared):
     assert [currency for _, currency in table.days()] == ["EUR", "GBP"]
     assert Counter(q.label for q in table.select(currency="EUR").quotes)["1M EURIBOR-6M fra"] == 2
     assert {quote.instrument for quote in table.select(currency="GBP").quotes} == {"deposit", "ois"}
-
-
-def test_a_long_file_is_read_as_a_short_one_is(shared, monkeypatch):
-    def quotes():
-        return read_quotes([shared / "ore" / "market-2016-02-05.txt"]).select(None, "EUR")
-
-    short = quotes()
-    monkeypatch.setattr("storage.readers.text._BULK_LINES", 0)
-    monkeypatch.setattr("storage.readers.numbers._MANY", 0)
-    assert quotes() == short

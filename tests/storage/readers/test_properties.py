@@ -83,9 +83,7 @@ def in_random_dialect(rng, quotes):
     return gzip.compress(data) if rng.random() < 0.2 else data
 
 
-@pytest.mark.parametrize("bulk_lines", [0, 1000], ids=["as a long file", "as a short file"])
-def test_a_quote_table_reads_back_from_any_dialect(table_of, monkeypatch, bulk_lines):
-    monkeypatch.setattr("storage.readers.text._BULK_LINES", bulk_lines)
+def test_a_quote_table_reads_back_from_any_dialect(table_of):
     for seed in range(ROUNDS):
         rng = random.Random(seed)
         quotes = random_quotes(rng)

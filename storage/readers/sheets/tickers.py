@@ -1,8 +1,8 @@
 """A user's map from tickers to what they quote: a table with `ticker` and columns of the quote table."""
 
 from model.errors import InputError, suggestion
-from storage.readers.grid import Grid
-from storage.readers.headings import is_comment, read_heading
+from storage.readers.formats.grid import Grid
+from storage.readers.sheets.headings import is_comment, read_heading
 from storage.readers.source import SETTABLE_COLUMNS
 
 TickerMap = dict[str, dict[str, str]]

@@ -17,9 +17,9 @@ from xml.etree import ElementTree
 
 from model.alerts import listed
 from model.errors import InputError
-from storage.readers import limits
-from storage.readers.grid import Grid, column_number
-from storage.readers.numbers import unambiguous
+from storage.readers.cells.numbers import unambiguous
+from storage.readers.formats import limits
+from storage.readers.formats.grid import Grid, column_number
 
 _BUILT_IN_PERCENT_FORMATS = ("9", "10")
 _FILLED_CELL = re.compile(rb"<(?:\w+:)?c\s([^>]*[^/>])>")
@@ -77,7 +77,7 @@ def _xlsx(name: str, data: bytes, wanted: str | None) -> Iterator[Grid]:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
         for title in _chosen(name, {s.name: s.visible == SheetVisibleEnum.Visible for s in sheets}, wanted):
-            percent = _survey(name, archive.read(paths[title]), styles)
+            percent = _percent_cells(name, archive.read(paths[title]), styles)
             cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
             rows = (
                 (line, [_text(value, (line, column) in percent) for column, value in enumerate(row)])
@@ -107,7 +107,7 @@ def _percent_styles(archive: zipfile.ZipFile) -> set[int]:
     return {number for number, style in styles if _is_percent(formats.get(style.get("numFmtId", ""), ""))}
 
 
-def _survey(name: str, xml: bytes, percent_styles: set[int]) -> set[tuple[int, int]]:
+def _percent_cells(name: str, xml: bytes, percent_styles: set[int]) -> set[tuple[int, int]]:
     """The line and column of each percent cell. Also checks the extent: calamine allocates all of it."""
     percent, last_line, widest = set(), 0, b"A"
     for cell in _FILLED_CELL.finditer(xml):

@@ -4,24 +4,16 @@ import re
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal, InvalidOperation
-from functools import lru_cache
 
 from model.errors import InputError
 from model.market.conventions import Conventions
 from model.market.dates import month_after
 from model.market.periods import Period
 from model.market.quotes import Strike
-from storage.readers import labels
-from storage.readers.contracts import Contract
-from storage.readers.dates import DateReader, contract_month, is_date
+from storage.readers.cells import labels
+from storage.readers.cells.contracts import Contract
+from storage.readers.cells.dates import DateReader, contract_month, is_date
 
-MARKET_KEY = re.compile(r"[A-Z][A-Z_]+/[A-Z][A-Z_]+/\S.*", re.I)
-FIXING_KEY = re.compile(r"[A-Z]{2,9}-[A-Z]\S*", re.I)
-_LINE = re.compile(
-    r"\W*\d[\w/.: -]{4,25}?[\s,;|\"]+(?:[A-Z_]{2,}/[A-Z_]{2,}/|[A-Z]{2,9}-[A-Z])[^\s,;|\"]*[\s,;|\"]+"
-    r"[-+.,\dE]+[\s,;|\"]*(?:#.*)?",
-    re.I,
-)
 _OPTION_QUOTES = {
     "RATE_NVOL": "normal_vol",
     "RATE_LNVOL": "lognormal_vol",
@@ -32,10 +24,6 @@ _DAYS_A_YEAR = {"a360": 360, "act360": 360, "actual360": 360} | dict.fromkeys(
     ("a365", "a365f", "act365", "act365f", "actual365fixed"), 365
 )
 _FED_FUNDS_CONTRACT = re.compile(r"(.*:)?(FF|ZQ)")
-
-
-def is_ore_line(line: str) -> bool:
-    return len(line) < 300 and _LINE.fullmatch(line) is not None
 
 
 @dataclass(frozen=True, slots=True)
@@ -233,7 +221,7 @@ class KeyReader:
             raise Skip("premiums of receiver swaptions", currency)
         index = tag and self._index(currency, tag)
         contract = Contract(currency, "swaption", index, expiry, term, strike, _OPTION_QUOTES[kind])
-        return Key(contract, shift_key=("SWAPTION", currency, tag, term) * (kind == "RATE_SLNVOL"))
+        return Key(contract, shift_key=("SWAPTION", currency, tag, term) if kind == "RATE_SLNVOL" else ())
 
     def _cap(self, family: str, currency: str, parts: list[str]) -> Key:
         is_floor = parts[-1] in ("C", "F") and parts.pop() == "F"
@@ -251,9 +239,8 @@ class KeyReader:
         kind = family.partition("/")[2]
         instrument = "floor" if is_floor else "cap"
         contract = Contract(currency, instrument, index, "", self._term(term), strike, _OPTION_QUOTES[kind])
-        return Key(
-            contract, shift_key=("CAPFLOOR", currency, tag, self._term(tenor)) * (kind == "RATE_SLNVOL")
-        )
+        shift_key = ("CAPFLOOR", currency, tag, self._term(tenor))
+        return Key(contract, shift_key=shift_key if kind == "RATE_SLNVOL" else ())
 
 
 def _period(text: str) -> Period:
@@ -267,7 +254,6 @@ def _month(text: str) -> date:
     return date.fromisoformat(f"{contract_month(text)}-01")
 
 
-@lru_cache(maxsize=1024)
 def _strike(text: str, is_offset: bool) -> str:
     if not abs(number := Decimal(text.replace(",", "."))) < 1:
         raise ValueError(text)

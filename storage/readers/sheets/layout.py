@@ -4,32 +4,36 @@ import difflib
 import re
 
 from model.alerts import listed
-from storage.readers import labels, matrices
-from storage.readers.blocks import Block
-from storage.readers.columns import NAME_THEM, Columns, Layout, Series
-from storage.readers.headers import FIGURES
-from storage.readers.headings import Kind, kind_of
+from storage.readers.cells import labels
+from storage.readers.sheets import matrices
+from storage.readers.sheets.blocks import CellBlock
+from storage.readers.sheets.columns import NAME_THEM, Columns, Layout, ValueColumn
+from storage.readers.sheets.headings import CellType, cell_type
+from storage.readers.sheets.survey import FIGURES
+from storage.readers.sheets.tickers import TickerMap
 from storage.readers.source import SETTABLE_COLUMNS, Options
-from storage.readers.tickers import TickerMap
 
 _QUOTE_TABLE = "quote table"
 _OFFSET = re.compile(r"[+-]\d+ ?bps?", re.I)
 _OWN_COLUMNS = ("source", "line")
 
 
-def find_layout(block: Block, options: Options, indices: labels.IndexNames, tickers: TickerMap) -> Layout:
+def find_layout(block: CellBlock, options: Options, indices: labels.IndexNames, tickers: TickerMap) -> Layout:
     columns = Columns(block, options, indices)
     columns.take_named_labels()
     periods, numbers = (
-        {column: title for column, title in columns.open.items() if kind_of(title) in kinds}
-        for kinds in ((Kind.PERIOD,), (*FIGURES, Kind.STRIKE))
+        {column: title for column, title in columns.open.items() if cell_type(title) in types}
+        for types in ((CellType.PERIOD,), (*FIGURES, CellType.STRIKE))
     )
-    has_values = any(columns.headings[c].is_value and columns.content(c) != Kind.PERIOD for c in columns.open)
+    has_values = any(
+        columns.headings[c].is_value and columns.content(c) != CellType.PERIOD for c in columns.open
+    )
+    least_across = 2 if has_values else 1
     if tickers and "ticker" not in columns.layout.labels:
         _history(columns, tickers)
-    elif len(periods) > has_values:
+    elif len(periods) >= least_across:
         matrices.by_period(columns, periods)
-    elif len(numbers) > has_values:
+    elif len(numbers) >= least_across:
         matrices.by_number(columns, numbers)
     else:
         _list(columns)
@@ -47,7 +51,7 @@ def _value_columns(columns: Columns) -> dict[str, int]:
         sides["value"] = sides.pop("mid")
     if ("bid" in sides) != ("ask" in sides):
         sides = {"value": sides["value"]} if "value" in sides else {}
-    elif not sides and len(numbers := columns.unnamed(Kind.NUMBER)) == 1:
+    elif not sides and len(numbers := columns.unnamed(CellType.NUMBER)) == 1:
         sides = {"value": numbers}
         columns.take_hint(columns.open[numbers[0]])
     units = {columns.headings[found[0]].cells.get("unit") for found in sides.values()} - {None}
@@ -67,7 +71,7 @@ def _list(columns: Columns) -> None:
     for column in sides.values():
         cells |= columns.headings[column].cells
         del columns.open[column]
-    layout.series = [Series(sides, cells)]
+    layout.values = [ValueColumn(sides, cells)]
     if {"instrument", "quote"} <= layout.labels.keys():
         layout.shape = _QUOTE_TABLE
     elif "ticker" in layout.labels and not layout.terms and "tickers" in columns.options:
@@ -85,14 +89,14 @@ def _history(columns: Columns, tickers: TickerMap) -> None:
         layout.remarks.append(("absent_tickers", f"it has no column for {listed(absent)}."))
     for column, title in list(columns.open.items()):
         if title.upper() in tickers:
-            layout.series.append(Series({"value": column}, tickers[title.upper()]))
+            layout.values.append(ValueColumn({"value": column}, tickers[title.upper()]))
             del columns.open[column]
-    if not layout.series:
+    if not layout.values:
         raise columns.error(
             f"no column is headed by a ticker of the map, such as {absent[0]}. Check the map."
         )
     columns.take_unnamed_dates()
-    if others := columns.unnamed(Kind.DATE):
+    if others := columns.unnamed(CellType.DATE):
         raise columns.error(
             f"column {columns.block.grid.letters(others[0])} has dates too, so the tickers may not share "
             f"their rows. Give the history one column of dates, or {NAME_THEM}."
@@ -102,17 +106,13 @@ def _history(columns: Columns, tickers: TickerMap) -> None:
 def _leave_the_rest(columns: Columns, is_history: bool) -> None:
     """Other columns are ignored and listed, unless one looks like a column that matters."""
     layout, letters = columns.layout, columns.block.grid.letters
-    given = {*layout.labels, *layout.cells, *layout.series[0].cells, *columns.options}
+    given = {*layout.labels, *layout.cells, *layout.values[0].cells, *columns.options}
     absent = [name for name in SETTABLE_COLUMNS if name not in given]
     ignored = []
     for column, title in columns.open.items():
         name, texts = repr(title[:40]) if title else letters(column), columns.texts(column)
-        if (
-            texts
-            and {text.upper() for text in texts} <= {"Y", "M"}
-            and not title
-            and layout.period_unit is None
-        ):
+        has_period_units = bool(texts) and {text.upper() for text in texts} <= {"Y", "M"}
+        if has_period_units and not title and layout.period_unit is None:
             layout.period_unit = column
         elif not is_history and (roles := [role for role in absent if _may_be(columns, column, role)]):
             raise columns.error(
@@ -121,9 +121,8 @@ def _leave_the_rest(columns: Columns, is_history: bool) -> None:
         elif (texts or title) and title not in _OWN_COLUMNS:
             ignored.append(name)
     if ignored:
-        layout.remarks.append(
-            ("ignored_columns", f"ignored the column{'s' * (len(ignored) > 1)} {listed(ignored)}.")
-        )
+        noun = "columns" if len(ignored) > 1 else "column"
+        layout.remarks.append(("ignored_columns", f"ignored the {noun} {listed(ignored)}."))
 
 
 def _may_be(columns: Columns, column: int, role: str) -> bool:
@@ -133,9 +132,9 @@ def _may_be(columns: Columns, column: int, role: str) -> bool:
         return True
     if role == "start":
         is_sparse = len(texts) < len(columns.texts(columns.layout.value_columns[0]))
-        is_dated = columns.content(column) == Kind.DATE and columns.layout.shape == _QUOTE_TABLE
-        return columns.content(column) == Kind.PERIOD or (is_dated and is_sparse)
+        is_dated = columns.content(column) == CellType.DATE and columns.layout.shape == _QUOTE_TABLE
+        return columns.content(column) == CellType.PERIOD or (is_dated and is_sparse)
     if role == "strike":
         is_change = word.startswith(("ch", "net", "diff", "delta", "move"))
-        return not is_change and any(kind_of(t) == Kind.STRIKE or _OFFSET.fullmatch(t) for t in texts)
+        return not is_change and any(cell_type(t) == CellType.STRIKE or _OFFSET.fullmatch(t) for t in texts)
     return role == "index" and any(map(columns.indices.find, texts))

@@ -5,22 +5,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from storage.readers.grid import Codes, Grid, Mask
-from storage.readers.headers import Header, Survey, runs
-from storage.readers.headings import Kind, read_heading
-from storage.readers.labels import squeezed
+from model.support.arrays import Flags, Ints
+from storage.readers.cells.labels import squeezed
+from storage.readers.formats.grid import Grid
+from storage.readers.sheets.headings import CellType, read_heading
+from storage.readers.sheets.survey import Header, Survey, runs
 
 _SUMMARIES = ("total", "subtotal", "sum", "count", "average", "mean", "rows", "records")
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class CellBlock:
     """A table: a header row, if it has one, and the rows under it. `right` is one past its last column."""
 
     grid: Grid
-    kinds: Codes
+    types: Ints
     header: int | None
-    rows: Codes
+    rows: Ints
     left: int
     right: int
 
@@ -50,7 +51,7 @@ class Block:
         return " ".join(filter(None, sheet.row(above)[self.left + shift : self.right + shift]))
 
 
-def find_blocks(grid: Grid, tickers: Collection[str] = (), is_chosen: bool = False) -> list[Block]:
+def find_blocks(grid: Grid, tickers: Collection[str] = (), is_chosen: bool = False) -> list[CellBlock]:
     """`is_chosen` says that the user cut this grid to one table, so a subtitle does not start another."""
     finder = _Finder(Survey(grid, tickers), is_chosen)
     found = list(finder.under_headers())
@@ -60,22 +61,22 @@ def find_blocks(grid: Grid, tickers: Collection[str] = (), is_chosen: bool = Fal
 
 class _Finder:
     def __init__(self, survey: Survey, is_chosen: bool) -> None:
-        self.survey, self.grid, self.kinds, self.is_chosen = survey, survey.grid, survey.kinds, is_chosen
-        self.is_free = np.ones(self.kinds.shape, bool)
+        self.survey, self.grid, self.types, self.is_chosen = survey, survey.grid, survey.types, is_chosen
+        self.is_free = np.ones(self.types.shape, bool)
 
-    def is_table(self, block: Block) -> bool:
+    def is_table(self, block: CellBlock) -> bool:
         """Rather than a side note, such as one number under the word Spread."""
         cells = block.rows[:50], slice(block.left, block.right)
         return bool(self.survey.is_figure[cells].sum() > 1 or self.survey.is_term[cells].any())
 
-    def under_headers(self) -> Iterator[Block]:
+    def under_headers(self) -> Iterator[CellBlock]:
         """Each header's table reaches to the next header that shares a column with it."""
         headers = self.survey.headers()
         repeats: set[int] = set()
         for place, header in enumerate(headers):
             if place in repeats:
                 continue
-            is_body = np.arange(len(self.kinds)) > header.row
+            is_body = np.arange(len(self.types)) > header.row
             for later in range(place + 1, len(headers)):
                 row, columns = headers[later]
                 if columns.start >= header.columns.stop or columns.stop <= header.columns.start:
@@ -90,34 +91,37 @@ class _Finder:
 
     def _repeats(self, header: Header, row: int) -> bool:
         """Whether a header only repeats, as it does where daily files were joined."""
-        own, other = self.grid.codes[[header.row, row], header.columns]
+        own, other = self.grid.cells[[header.row, row], header.columns]
         has_keys = self.survey.roles(header) & {"date", "instrument"}
         return np.array_equal(own, other) and bool(has_keys or self.is_chosen)
 
-    def without_headers(self, is_last_resort: bool) -> list[Block]:
+    def without_headers(self, is_last_resort: bool) -> list[CellBlock]:
         """Tables whose header is unknown or absent. The line above is taken for it if it is as wide."""
-        kinds = self.kinds * self.is_free
+        types = np.where(self.is_free, self.types, CellType.EMPTY)
         figures = (self.survey.is_figure & self.is_free).sum(axis=1)
         has_term = np.asarray((self.survey.is_term & self.is_free).any(axis=1))
-        is_solid = figures + has_term > 1
+        is_solid = (figures > 1) | ((figures > 0) & has_term)
         blocks = []
-        for run in runs((figures > 0) | has_term | ~self.kinds.any(axis=1)):
+        for run in runs((figures > 0) | has_term | ~self.types.any(axis=1)):
             solid = run.start + np.flatnonzero(is_solid[run])
-            if len(solid) < (1 if is_last_resort or Kind.PERIOD in kinds[solid] else 2):
+            if len(solid) < (1 if is_last_resort or CellType.PERIOD in types[solid] else 2):
                 continue
-            used = np.flatnonzero(kinds[solid].any(axis=0))
+            used = np.flatnonzero(types[solid].any(axis=0))
             columns = slice(int(used[0]), int(used[-1]) + 1)
-            has_header = run.start and np.count_nonzero(kinds[run.start - 1, columns]) >= max(
-                len(used) - 1, 2
-            )
-            if block := self._block(run.start - 1 if has_header else None, np.r_[run], columns):
+            width_above = np.count_nonzero(types[run.start - 1, columns]) if run.start else 0
+            has_header = width_above >= max(len(used) - 1, 2)
+            if block := self._block(
+                run.start - 1 if has_header else None, np.arange(run.start, run.stop), columns
+            ):
                 blocks.append(block)
         return blocks
 
-    def _block(self, header: int | None, rows: Codes, columns: slice) -> Block | None:
+    def _block(self, header: int | None, rows: Ints, columns: slice) -> CellBlock | None:
         """The table in these rows. It ends at a subtitle, since what follows may be another instrument."""
-        rows = rows[self.kinds[rows, columns].any(axis=1)]
-        is_data: Mask = (self.survey.is_value[rows, columns] | self.survey.is_term[rows, columns]).any(axis=1)
+        rows = rows[self.types[rows, columns].any(axis=1)]
+        is_data: Flags = (self.survey.is_value[rows, columns] | self.survey.is_term[rows, columns]).any(
+            axis=1
+        )
         if not is_data.any():
             return None
         first = int(is_data.argmax())
@@ -125,29 +129,31 @@ class _Finder:
         for column in range(columns.start, columns.stop):
             if header is not None and read_heading(self.grid.text(header, column)).role == "instrument":
                 # Rows that name their instrument can follow any subtitle.
-                is_break &= ~np.logical_or.accumulate((is_data & (self.kinds[rows, column] > 0))[::-1])[::-1]
+                named = np.flatnonzero(is_data & (self.types[rows, column] > 0))
+                is_break[: named.max(initial=0)] = False
         end = int(is_break.argmax()) if is_break.any() and not self.is_chosen else len(rows)
         rows = rows[: int(np.flatnonzero(is_data[:end])[-1]) + 1]
         self.is_free[rows[0] if header is None else header : rows[-1] + 1, columns] = False
-        self.is_free[rows, columns.stop :] &= ~np.logical_and.accumulate(
-            self.kinds[rows, columns.stop :] > 0, axis=1
-        )
-        block = Block(self.grid, self.kinds, header, rows, columns.start, columns.stop)
+        is_side_note = np.logical_and.accumulate(self.types[rows, columns.stop :] > 0, axis=1)
+        self.is_free[rows, columns.stop :] &= ~is_side_note
+        block = CellBlock(self.grid, self.types, header, rows, columns.start, columns.stop)
         return replace(block, rows=rows[: self._first_footer(rows, columns)])
 
-    def _first_footer(self, rows: Codes, columns: slice) -> int:
+    def _first_footer(self, rows: Ints, columns: slice) -> int:
         """A footer with a number in it is a total, or is short, stands apart and has no term as data do."""
         first = int(self.survey.is_figure[rows[:50], columns].any(axis=1).argmax())
-        model, lines, end = self.kinds[rows[first], columns], self.grid.lines, len(rows)
+        width, lines, end = (
+            int(np.count_nonzero(self.types[rows[first], columns])),
+            self.grid.lines,
+            len(rows),
+        )
         for place in range(len(rows) - 1, first, -1):
             row = rows[place]
-            filled = columns.start + np.flatnonzero(self.kinds[row, columns])
+            filled = columns.start + np.flatnonzero(self.types[row, columns])
             has_term = (self.survey.is_term[row, columns] & self.survey.is_term[rows[first], columns]).any()
             words = [squeezed(self.grid.text(row, column)) for column in filled]
             is_summary = any(word.startswith(_SUMMARIES) for word in words)
-            is_short = self.kinds[row, filled[0]] == Kind.TEXT and len(filled) < max(
-                int((model > 0).sum()), 3
-            )
+            is_short = self.types[row, filled[0]] == CellType.TEXT and len(filled) < max(width, 3)
             if has_term or not (is_summary or is_short):
                 break
             if is_summary or lines[row] > lines[rows[place - 1]] + 1:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from model.errors import InputError
-from storage.readers import labels
-from storage.readers.blocks import Block
-from storage.readers.dates import is_date
-from storage.readers.headings import Heading, Kind, read_heading
+from storage.readers.cells import labels
+from storage.readers.cells.dates import is_date
+from storage.readers.sheets.blocks import CellBlock
+from storage.readers.sheets.headings import CellType, Heading, read_heading
 from storage.readers.source import Options
 
 NAME_THEM = "name the columns in order with --set columns=NAME,NAME,... (- ignores one)"
@@ -17,7 +17,7 @@ _SAMPLE_ROWS = 200
 
 
 @dataclass(frozen=True, slots=True)
-class Series:
+class ValueColumn:
     """A column of values, or a bid and an ask, with the cells that its heading gives to each of them."""
 
     columns: dict[str, int]
@@ -30,7 +30,7 @@ class Layout:
 
     shape: str = ""
     labels: dict[str, int] = field(default_factory=dict)
-    series: list[Series] = field(default_factory=list)
+    values: list[ValueColumn] = field(default_factory=list)
     cells: dict[str, str] = field(default_factory=dict)
     suffixes: dict[str, str] = field(default_factory=dict)
     """The unit that a heading like `Strike (bp)` gives to the bare numbers of a label."""
@@ -41,7 +41,7 @@ class Layout:
     """A column with the month in which each FRA ends."""
     period_unit: int | None = None
     """A column of `y` or `m` beside periods that are bare numbers."""
-    row_kind: int | None = None
+    row_role: int | None = None
     """A column that says Vol or Strike for each row, as on a terminal's screen."""
     remarks: list[tuple[str, str]] = field(default_factory=list)
 
@@ -51,13 +51,13 @@ class Layout:
 
     @property
     def value_columns(self) -> list[int]:
-        return [column for series in self.series for column in series.columns.values()]
+        return [column for value in self.values for column in value.columns.values()]
 
 
 class Columns:
     """`open` holds the title of each column that has no role yet, and `layout` the roles so far."""
 
-    def __init__(self, block: Block, options: Options, indices: labels.IndexNames) -> None:
+    def __init__(self, block: CellBlock, options: Options, indices: labels.IndexNames) -> None:
         self.block, self.options, self.indices = block, options, indices
         self.layout = Layout()
         titles = block.titles
@@ -77,16 +77,16 @@ class Columns:
     def texts(self, column: int) -> list[str]:
         return [text for row in self._sample if (text := self.block.grid.text(row, column))]
 
-    def content(self, column: int) -> Kind:
-        """What most of a column's cells are. A tie with text goes to the other kind."""
-        counts = np.bincount(self.block.kinds[self._sample, column], minlength=len(Kind)) * 2
-        counts[Kind.NUMBER] += counts[Kind.AMOUNT]
-        counts[Kind.TEXT] -= 1
-        counts[[Kind.EMPTY, Kind.MISSING]] = 0
-        return Kind(int(counts.argmax()))
+    def content(self, column: int) -> CellType:
+        """What most of a column's cells are. A tie with text goes to the other type."""
+        counts = np.bincount(self.block.types[self._sample, column], minlength=len(CellType)) * 2
+        counts[CellType.NUMBER] += counts[CellType.AMOUNT]
+        counts[CellType.TEXT] -= 1
+        counts[[CellType.EMPTY, CellType.MISSING]] = 0
+        return CellType(int(counts.argmax()))
 
-    def unnamed(self, *kinds: Kind) -> list[int]:
-        return [c for c in self.open if not self.headings[c].role and self.content(c) in kinds]
+    def unnamed(self, *types: CellType) -> list[int]:
+        return [c for c in self.open if not self.headings[c].role and self.content(c) in types]
 
     def take(self, role: str, column: int) -> None:
         self.layout.has_expiries |= role == "expiry"
@@ -98,7 +98,7 @@ class Columns:
     def take_named_labels(self) -> None:
         has_values = any(heading.is_value for heading in self.headings.values())
         for column, heading in self.headings.items():
-            if heading.role == "quote" and not has_values and self.content(column) == Kind.NUMBER:
+            if heading.role == "quote" and not has_values and self.content(column) == CellType.NUMBER:
                 self.headings[column] = Heading("value")
         for column, heading in sorted(self.headings.items(), key=lambda item: item[1].is_fallback):
             if not heading.role or heading.is_value:
@@ -119,9 +119,9 @@ class Columns:
     def take_unnamed_terms(self, first_value: int) -> None:
         """One unnamed column of periods, or else of dates or numbers, says which quote a row is."""
         layout = self.layout
-        periods = self.unnamed(Kind.PERIOD)
+        periods = self.unnamed(CellType.PERIOD)
         dates, numbers = (
-            [c for c in self.unnamed(kind) if c < first_value] for kind in (Kind.DATE, Kind.NUMBER)
+            [c for c in self.unnamed(kind) if c < first_value] for kind in (CellType.DATE, CellType.NUMBER)
         )
         for column in periods[:1] or sorted(dates + numbers)[:1]:
             self.take_hint(self.open[column])
@@ -140,7 +140,7 @@ class Columns:
             self.take("start" if instrument == "future" else "expiry", found[0])
 
     def take_unnamed_dates(self) -> None:
-        for column in self.unnamed(Kind.DATE, Kind.NUMBER):
+        for column in self.unnamed(CellType.DATE, CellType.NUMBER):
             texts = self.texts(column)
             if "date" not in self.layout.labels and 2 * sum(map(is_date, texts)) > len(texts):
                 self.take("date", column)

@@ -4,14 +4,10 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import replace
-
-import numpy as np
 
 from model.errors import InputError
-from storage.readers import limits
-from storage.readers.grid import Grid, Vocabulary, padded
-from storage.readers.ore_keys import is_ore_line
+from storage.readers.formats import limits
+from storage.readers.formats.grid import Grid
 from storage.readers.source import Options
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
@@ -24,11 +20,14 @@ _BYTE_ORDER_MARKS = (
 )
 _EURO_SIGNS = {b"\x80STR": "cp1252", b"\xa4STR": "iso8859-15", b"\xdbSTR": "mac-roman"}
 _SAMPLE_LINES = 300
-_BULK_LINES = 100_000
 _LONGEST_LINE = 2**20
 _LONGEST_ORE_LINE = 1000
 _STILL_JOINED = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
-_PLAIN_ORE_LINE = r"^[0-9-]{6,10} [A-Za-z][A-Za-z0-9_/.:-]{0,200} [0-9.eE+-]{1,40}$"
+_ORE_LINE = re.compile(
+    r"\W*\d[\w/.: -]{4,25}?[\s,;|\"]+(?:[A-Z_]{2,}/[A-Z_]{2,}/|[A-Z]{2,9}-[A-Z])[^\s,;|\"]*[\s,;|\"]+"
+    r"[-+.,\dE]+[\s,;|\"]*(?:#.*)?",
+    re.I,
+)
 _SPACED = re.compile(
     r"""\s*([^\s,;"]+(?:\ [^\s,;"/]+){0,3}?)  # a date, which may hold spaces
     \s+([A-Za-z][^\s,;"]*)
@@ -50,7 +49,6 @@ def read_text(name: str, data: bytes, options: Options) -> Grid:
             "those, or name its encoding with --set encoding=NAME."
         )
     lines = text.split("\n")
-    del text
     if len(longest := max(lines, key=len)) > _LONGEST_LINE:
         raise InputError(
             f"{name}, line {lines.index(longest) + 1}: it is longer than {_LONGEST_LINE:,} characters, "
@@ -62,34 +60,9 @@ def read_text(name: str, data: bytes, options: Options) -> Grid:
     )
     delimiter = _DELIMITERS[kind]
     if "delimiter" not in options and _is_loose_ore(sample, delimiter):
-        if len(lines) <= _BULK_LINES:
-            return Grid.of_rows(name, enumerate(map(_ore_cells, lines), 1), f"{encoding} text")
-        return replace(_split_in_bulk(name, _joined_by_nul(lines), "\0", f"{encoding} text"), delimiter="")
+        return Grid.of_rows(name, enumerate(map(_ore_cells, lines), 1), f"{encoding} text")
     dialect = f"{encoding} text, {kind}-separated"
-    if len(lines) > _BULK_LINES and b'"' not in data:
-        return _split_in_bulk(name, lines, delimiter, dialect)
     return Grid.of_rows(name, _rows(name, lines, delimiter), dialect, delimiter=delimiter)
-
-
-def _split_in_bulk(name: str, lines: list[str], delimiter: str, dialect: str) -> Grid:
-    """With no quotation marks to heed, Arrow can split a long file and number its cells."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    texts = pa.array(lines, pa.large_string())
-    lengths = pc.count_substring(texts, delimiter).to_numpy() + 1
-    limits.check_extent(name, len(lines), int(lengths.max()))
-    cells = pc.split_pattern(texts, delimiter).flatten().dictionary_encode()
-    vocabulary, lookup = Vocabulary(), np.empty(len(cells.dictionary), np.int32)
-    words = cells.dictionary.to_numpy(zero_copy_only=False)
-    is_decimal = pc.match_substring_regex(cells.dictionary, r"^-?[0-9]+\.[0-9]+$").to_numpy(
-        zero_copy_only=False
-    )
-    lookup[~is_decimal] = [*map(vocabulary.__getitem__, words[~is_decimal])]
-    lookup[is_decimal] = vocabulary.add_numbers(words[is_decimal].tolist())
-    codes = padded(name, lookup[cells.indices.to_numpy()], lengths)
-    numbers = np.arange(1, len(lines) + 1)
-    return Grid(name, vocabulary, codes, numbers, dialect, delimiter=delimiter).without_blank_rows()
 
 
 def _decode(name: str, data: bytes, given: str | None) -> tuple[str, str]:
@@ -158,7 +131,7 @@ def _looks_like_row(text: str, delimiter: str, width: int) -> bool:
 
 def _is_loose_ore(sample: list[str], delimiter: str) -> bool:
     """ORE lets spaces separate fields, and lets each line choose its own separator."""
-    lines = [line for line in sample if is_ore_line(line)]
+    lines = [line for line in sample if len(line) < 300 and _ORE_LINE.fullmatch(line)]
     return 2 * len(lines) > len(sample) or any(delimiter not in line for line in lines)
 
 
@@ -169,13 +142,3 @@ def _ore_cells(line: str) -> list[str]:
     if '"' in line and len(line) < csv.field_size_limit():
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return line.split(delimiter)
-
-
-def _joined_by_nul(lines: list[str]) -> list[str]:
-    """Each line's `_ore_cells`, joined by a character that no text holds. Plain lines take a short cut."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    plain = pc.match_substring_regex(pa.array(lines, pa.large_string()), _PLAIN_ORE_LINE).to_pylist()
-    pairs = zip(lines, plain, strict=True)
-    return [line.replace(" ", "\0") if is_plain else "\0".join(_ore_cells(line)) for line, is_plain in pairs]

@@ -9,8 +9,8 @@ from model.market.conventions import Conventions
 from model.market.dates import third_wednesday
 from model.market.periods import Period
 from model.market.quotes import OPTION_INSTRUMENTS, QUOTE_TYPES, term_label
-from storage.readers import labels
-from storage.readers.dates import DateReader, contract_month, is_date
+from storage.readers.cells import labels
+from storage.readers.cells.dates import DateReader, contract_month, is_date
 from storage.readers.source import Options
 
 _REQUIRED_TERMS = {

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable
 
 from model.alerts import listed
-from storage.readers import labels
-from storage.readers.columns import NAME_THEM, Columns, Series
-from storage.readers.headings import Heading, Kind
+from storage.readers.cells import labels
+from storage.readers.sheets.columns import NAME_THEM, Columns, ValueColumn
+from storage.readers.sheets.headings import CellType, Heading
 
 Titles = dict[int, str]
 
@@ -20,9 +20,8 @@ def by_period(columns: Columns, titles: Titles) -> None:
     layout = columns.layout
     _set_aside(columns, titles)
     if not layout.terms and "strike" not in layout.labels:
-        if strikes := [
-            column for column in columns.open if any(map(labels.is_strike, columns.texts(column)))
-        ]:
+        strikes = [column for column in columns.open if any(map(labels.is_strike, columns.texts(column)))]
+        if strikes:
             columns.take("strike", strikes[0])
         elif "date" not in columns.options:
             columns.take_unnamed_dates()
@@ -41,7 +40,7 @@ def by_period(columns: Columns, titles: Titles) -> None:
         across = "start" if "tenor" in columns.options else "tenor"
         layout.shape = f"table with a column for each {across}"
     layout.is_by_strike = "strike" in layout.labels
-    _take_series(columns, across, titles, [labels.period(title) or title for title in titles.values()])
+    _take_values(columns, across, titles, [labels.period(title) or title for title in titles.values()])
     _check_caption(columns)
 
 
@@ -52,7 +51,7 @@ def by_number(columns: Columns, titles: Titles) -> None:
     if bare and "strikes" not in options:
         whole = [int(title) for title in bare if re.fullmatch(r"[+-]?\d{1,4}", title, re.A)]
         if len(whole) == len(bare) and min(whole) <= -25:
-            titles = {column: title + "bp" * (title in bare) for column, title in titles.items()}
+            titles = {column: f"{title}bp" if title in bare else title for column, title in titles.items()}
         elif len(bare) == len(titles) and "periods" in options and len(layout.terms) < 2:
             by_period(columns, titles)
             return
@@ -71,7 +70,7 @@ def by_number(columns: Columns, titles: Titles) -> None:
     _set_aside(columns, titles)
     columns.take_unnamed_terms(min(titles))
     layout.shape, layout.is_by_strike = "matrix by strike", True
-    _take_series(columns, "strike", titles, [title.lower().lstrip("+") for title in titles.values()])
+    _take_values(columns, "strike", titles, [title.lower().lstrip("+") for title in titles.values()])
 
 
 def _surround_atm(titles: list[str]) -> bool:
@@ -91,12 +90,12 @@ def _set_aside(columns: Columns, titles: Titles) -> None:
     for column in titles:
         del columns.open[column]
     for column in columns.open:
-        if columns.headings[column].is_value and columns.content(column) != Kind.NUMBER:
+        if columns.headings[column].is_value and columns.content(column) != CellType.NUMBER:
             columns.layout.cells |= columns.headings[column].cells
             columns.headings[column] = Heading()
 
 
-def _take_series(columns: Columns, role: str, titles: Titles, meanings: list[str]) -> None:
+def _take_values(columns: Columns, role: str, titles: Titles, meanings: list[str]) -> None:
     layout, grid = columns.layout, columns.block.grid
     layout.is_matrix, counts = True, Counter(meanings)
     for (column, title), meaning in zip(titles.items(), meanings, strict=True):
@@ -105,14 +104,14 @@ def _take_series(columns: Columns, role: str, titles: Titles, meanings: list[str
                 f"more than one column is headed {title!r}. Correct the headings, or choose one matrix with "
                 "--set range=CELLS."
             )
-        layout.series.append(Series({"value": column}, {role: title}))
+        layout.values.append(ValueColumn({"value": column}, {role: title}))
     for column, title in list(columns.open.items()):
         words = {labels.squeezed(text) for text in columns.texts(column)}
         is_within = min(layout.labels.values(), default=0) < column < max(titles)
         if "strike" in words and len(words) == 2 and words <= {"strike", "vol", "volatility", "premium"}:
-            layout.row_kind = column
+            layout.row_role = column
             del columns.open[column]
-        elif columns.content(column) == Kind.NUMBER and (is_within or column > min(titles)):
+        elif columns.content(column) == CellType.NUMBER and (is_within or column > min(titles)):
             raise columns.error(
                 f"column {grid.letters(column)} of the matrix is headed {title!r}, which is no {role}. "
                 f"Correct it, or {NAME_THEM}."
@@ -126,7 +125,8 @@ def _rows_are_expiries(columns: Columns, column: int, titles: Titles) -> bool:
     heading = columns.headings[column]
     down, across = _has_short(columns.texts(column)), _has_short(titles.values())
     if heading.is_corner:
-        is_clear, are_expiries = down == across or down == (heading.role != "tenor"), heading.role != "tenor"
+        are_expiries = heading.role != "tenor"
+        is_clear = down in (across, are_expiries)
     elif heading.role == "tenor":  # The word may as well name the header that follows it.
         is_clear, are_expiries = down != across, down
     else:

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from storage.readers import labels
-from storage.readers.dates import contract_month, is_date
-from storage.readers.labels import spellings, squeezed
-from storage.readers.numbers import is_missing, is_number
+from storage.readers.cells import labels
+from storage.readers.cells.dates import contract_month, is_date
+from storage.readers.cells.labels import spellings, squeezed
+from storage.readers.cells.numbers import is_missing, is_number
 
 LABEL_ROLES = spellings(
     {
@@ -52,7 +52,7 @@ _UNIT = re.compile(
 _CORNER = re.compile(r" ?(?:[/\\|]+| x | by | vs\.? ) ?", re.I)
 
 
-class Kind(IntEnum):
+class CellType(IntEnum):
     EMPTY = 0
     TEXT = 1
     MISSING = 2
@@ -101,24 +101,24 @@ def read_heading(text: str) -> Heading:
     return Heading()
 
 
-def kind_of(text: str) -> Kind:
+def cell_type(text: str) -> CellType:
     if not text:
-        return Kind.EMPTY
+        return CellType.EMPTY
     if len(text) > 60:
-        return Kind.TEXT
+        return CellType.TEXT
     if is_number(text):
-        return Kind.AMOUNT if "%" in text or "b" in text or "B" in text else Kind.NUMBER
+        return CellType.AMOUNT if "%" in text or "b" in text or "B" in text else CellType.NUMBER
     if is_missing(text):
-        return Kind.MISSING
+        return CellType.MISSING
     if labels.period(text) or labels.period_pair(text, "M"):
-        return Kind.PERIOD
+        return CellType.PERIOD
     if is_date(text) or contract_month(text):
-        return Kind.DATE
+        return CellType.DATE
     if labels.is_strike(text):
-        return Kind.STRIKE
+        return CellType.STRIKE
     if (heading := read_heading(text)).role:
-        return Kind.VALUE_HEADING if heading.is_value else Kind.LABEL_HEADING
-    return Kind.TEXT
+        return CellType.VALUE_HEADING if heading.is_value else CellType.LABEL_HEADING
+    return CellType.TEXT
 
 
 def is_comment(first_cell: str) -> bool:

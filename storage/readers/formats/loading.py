@@ -6,10 +6,10 @@ import zlib
 from pathlib import Path
 
 from model.errors import InputError
-from storage.readers import limits
-from storage.readers.grid import Grid
+from storage.readers.formats import limits
+from storage.readers.formats.grid import Grid
+from storage.readers.formats.text import read_text
 from storage.readers.source import Source
-from storage.readers.text import read_text
 from storage.secrets import redact
 
 _LASTING_HTTP_STATUSES = (400, 401, 403, 404, 410)
@@ -23,11 +23,11 @@ def load_grids(source: Source) -> list[Grid]:
     if data.startswith(b"\x1f\x8b"):
         data = _gunzip(name, data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        from storage.readers.workbook import read_workbook
+        from storage.readers.formats.workbook import read_workbook
 
         return read_workbook(name, data, source.options.get("sheet"))
     if data.startswith(b"PAR1"):
-        from storage.readers.parquet import read_parquet
+        from storage.readers.formats.parquet import read_parquet
 
         return [read_parquet(name, data)]
     return [read_text(name, data, source.options)]

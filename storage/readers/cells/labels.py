@@ -70,12 +70,10 @@ def _named(text: str, table: dict[str, str], what: str, known: list[str]) -> str
     return name
 
 
-@lru_cache(maxsize=256)
 def instrument(text: str) -> str:
     return _named(text, INSTRUMENTS, "instrument", list(QUOTE_TYPES))
 
 
-@lru_cache(maxsize=256)
 def quote_type(text: str) -> str:
     return _named(text, QUOTES, "quote type", list(dict.fromkeys(QUOTES.values())))
 
@@ -142,8 +140,8 @@ def strike(text: str, style: str = "") -> str:
     from_atm, sign, digits, suffix = match.groups()
     number = Decimal((sign or "") + digits.replace(",", "."))
     kind, _, scale = style.partition("_")
-    if from_atm:
-        kind, scale = "offset", scale if kind == "offset" else "bp" if abs(number) >= 5 else ""
+    if from_atm and kind != "offset":
+        kind, scale = "offset", "bp" if abs(number) >= 5 else ""
     if suffix == "%":
         kind, scale = kind or ("" if sign == "+" else "level"), "percent"
     elif suffix:
@@ -157,6 +155,12 @@ def strike(text: str, style: str = "") -> str:
     return str(Strike.parse(f"{percent * 100:f}bp" if kind == "offset" else f"{percent:f}%"))
 
 
+def _tenor_spellings(months: int) -> list[str]:
+    if not months:
+        return ["", "on", "1d", "ois"]
+    return [f"{months}{word}" for word in ("m", "mo", "month", "months")] + (["1y"] if months == 12 else [])
+
+
 class IndexNames:
     """Finds the index that `Euribor 6M`, `6M EURIBOR`, `EUR-EURIBOR-6M`, `ESTER` or `€STR` means."""
 
@@ -167,10 +171,7 @@ class IndexNames:
             months = index.tenor_months
             family = squeezed(name).removesuffix(f"{months}m").removeprefix(index.currency.lower() + "libor")
             families = [family or "libor", *(["ester", "eurostr"] if name == "ESTR" else [])]
-            tenors = (
-                [f"{months}{word}" for word in ("m", "mo", "month", "months")] if months else ["", "on", "1d"]
-            )
-            for tenor in tenors + ["1y"] * (months == 12) + ["ois"] * (months == 0):
+            for tenor in _tenor_spellings(months):
                 for spelling in (word for f in families for word in (f + tenor, tenor + f)):
                     self._names[index.currency.lower() + spelling] = name
                     if family:

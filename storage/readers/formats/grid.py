@@ -1,0 +1,109 @@
+"""A sheet of cells, whatever file it came from."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from model.errors import InputError
+from model.support.arrays import Ints
+from storage.readers.formats import limits
+
+_PLAIN = {
+    **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " "),
+    **dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-"),
+    **dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"), ""),
+    **{full_width: chr(full_width - 0xFEE0) for full_width in range(0xFF01, 0xFF5F)},
+    0x00D7: "x",
+    0x2019: "'",
+}
+_RANGE = re.compile(r"([A-Z]{0,3})([0-9]{0,8}):([A-Z]{0,3})([0-9]{0,8})")
+
+
+def clean(text: str) -> str:
+    """A cell without padding, typographic look-alikes or a spreadsheet's marks for text."""
+    text = (text if text.isascii() else text.translate(_PLAIN)).strip()
+    if text.startswith(("'", '="')):
+        return text.strip("='\"").strip()
+    return text
+
+
+def column_letters(column: int) -> str:
+    """A column's name in a spreadsheet, counting from zero."""
+    rest, letter = divmod(column, 26)
+    return (column_letters(rest - 1) if rest else "") + chr(ord("A") + letter)
+
+
+def column_number(letters: str) -> int:
+    return sum(26**place * (ord(letter) - ord("A") + 1) for place, letter in enumerate(letters[::-1])) - 1
+
+
+def is_range(text: str) -> bool:
+    return _RANGE.fullmatch(text.upper().replace("$", "")) is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The rows of a sheet that are not blank. `lines` are their numbers in the file."""
+
+    file: str
+    cells: NDArray[np.object_]
+    lines: Ints
+    dialect: str
+    sheet: str = ""
+    delimiter: str = ""
+    first_column: int = 0
+    cut_from: "Grid | None" = None
+
+    @staticmethod
+    def of_rows(
+        file: str,
+        rows: Iterable[tuple[int, Sequence[str]]],
+        dialect: str,
+        sheet: str = "",
+        delimiter: str = "",
+    ) -> "Grid":
+        cleaned, kept, width = cache(clean), {}, 0
+        for line, row in rows:
+            if any(texts := tuple(map(cleaned, row))):
+                kept[line], width = texts, max(width, len(texts))
+                limits.check_extent(file, len(kept), width)
+        cells = np.array([texts + ("",) * (width - len(texts)) for texts in kept.values()], object)
+        return Grid(
+            file, cells.reshape(len(kept), width), np.array(list(kept), int), dialect, sheet, delimiter
+        )
+
+    @property
+    def name(self) -> str:
+        return f"{self.file} [{self.sheet}]" if self.sheet else self.file
+
+    @property
+    def whole(self) -> "Grid":
+        """The sheet that this is, or is a range of."""
+        return self.cut_from or self
+
+    def text(self, row: int, column: int) -> str:
+        return str(self.cells[row, column])
+
+    def row(self, row: int) -> list[str]:
+        return list(self.cells[row])
+
+    def letters(self, column: int) -> str:
+        return column_letters(self.first_column + column)
+
+    def error(self, row: int, problem: str) -> InputError:
+        return InputError(f"{self.name}, line {self.lines[row]}: {problem}")
+
+    def within(self, cells: str) -> "Grid":
+        """The part in a range like `B2:K20`, `B2:K`, `B:K` or `2:20`."""
+        match = _RANGE.fullmatch(cells.upper().replace("$", ""))
+        if match is None:
+            raise InputError(f"{self.name}: {cells!r} is not a cell range. Write it like B2:K20.")
+        left, top, right, bottom = match.groups()
+        first = column_number(left or "A")
+        part = self.cells[:, first : column_number(right) + 1 if right else None]
+        rows = (self.lines >= int(top or 0)) & (self.lines <= int(bottom or 2**30)) & (part != "").any(axis=1)
+        return replace(self, cells=part[rows], lines=self.lines[rows], first_column=first, cut_from=self)

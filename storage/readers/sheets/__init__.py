@@ -1,0 +1,1 @@
+"""Desk sheets: `blocks` finds a table, `layout` its shape, `unpivot` its quotes; `entries` reads them."""

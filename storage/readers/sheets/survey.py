@@ -1,0 +1,138 @@
+"""The type of every cell of a sheet, and from those the rows that head its tables."""
+
+from collections.abc import Collection, Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from model.support.arrays import Flags, Ints
+from storage.readers.formats.grid import Grid
+from storage.readers.sheets.headings import CellType, cell_type, is_comment, read_heading
+
+FIGURES = (CellType.NUMBER, CellType.AMOUNT)
+TERMS = (CellType.PERIOD, CellType.DATE)
+_STRIKES = (*FIGURES, CellType.STRIKE)
+_LOOK_AHEAD = 3
+
+
+def runs(mask: Flags) -> list[slice]:
+    """The stretches in which a mask is true."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return list(map(slice, edges[::2], edges[1::2]))
+
+
+class Header(NamedTuple):
+    row: int
+    columns: slice
+
+
+class Survey:
+    """The type of every cell of a sheet. Comment lines count as empty."""
+
+    def __init__(self, grid: Grid, tickers: Collection[str]) -> None:
+        self.grid = grid
+        self.types: Ints = np.vectorize(cache(cell_type), [np.int8])(grid.cells)
+        names = grid.cells[self.types == CellType.LABEL_HEADING]
+        if tickers and all(read_heading(name).role != "ticker" for name in names):
+            self.types[self.types == CellType.VALUE_HEADING] = CellType.TEXT
+            self.types[np.vectorize(lambda text: text.upper() in tickers)(grid.cells)] = (
+                CellType.VALUE_HEADING
+            )
+        self._blank_comments()
+        self.is_figure = np.isin(self.types, FIGURES)
+        self.is_term = np.isin(self.types, TERMS)
+        self.is_value = self.is_figure | (self.types == CellType.MISSING)
+
+    def _blank_comments(self) -> None:
+        """A header may be commented out and still count."""
+        for row, first in enumerate(self.grid.cells[:, 0]):
+            if first.startswith("#"):
+                types = self.types[row]
+                is_header = CellType.LABEL_HEADING in types and not np.isin(types, FIGURES).any()
+                if np.count_nonzero(types) == 1 or (is_comment(first) and not is_header):
+                    self.types[row] = CellType.EMPTY
+
+    def roles(self, header: Header) -> set[str]:
+        return {read_heading(text).role for text in self.grid.row(header.row)[header.columns]}
+
+    def headers(self) -> list[Header]:
+        return [header for row in self._candidate_rows().tolist() for header in self._headers_of(row)]
+
+    def _candidate_rows(self) -> Ints:
+        """The few rows that could be headers, found without looking at rows one by one."""
+        types = self.types
+        is_over_values = np.zeros(types.shape, bool)
+        for step in range(1, _LOOK_AHEAD + 1):
+            is_over_values[:-step] |= self.is_value[step:]
+        has_term = np.asarray(self.is_term.any(axis=1))
+        return np.flatnonzero(
+            (types == CellType.LABEL_HEADING).any(axis=1)
+            | ((types == CellType.VALUE_HEADING) & is_over_values).any(axis=1)
+            | (((types == CellType.PERIOD) & is_over_values).sum(axis=1) > 1)
+            | ((np.isin(types, _STRIKES).sum(axis=1) > 1) & ~has_term & np.append(has_term[1:], False))
+        )
+
+    def _headers_of(self, row: int) -> Iterator[Header]:
+        """Blank columns part tables, but may also be spacers within one."""
+        spans: list[slice] = []
+        for run in runs(np.asarray(self.types[row : row + 1 + _LOOK_AHEAD].any(axis=0))):
+            if spans and self._belong_together(row, spans[-1], run):
+                spans[-1] = slice(spans[-1].start, run.stop)
+            else:
+                spans.append(run)
+        for span in spans:
+            if self._is_header(row, span):
+                right = span.start + int(np.flatnonzero(self.types[row, span])[-1]) + 1
+                is_term = self.is_term[_below(row)]
+                if right < span.stop and is_term[:, right].any() and not is_term[:, span.start : right].any():
+                    right += 1  # The labels stand on the right, under an empty corner.
+                yield Header(row, slice(span.start, right))
+
+    def _belong_together(self, row: int, first: slice, second: slice) -> bool:
+        below, one, other = _below(row), self.types[row, first], self.types[row, second]
+        has_own_terms = self.is_term[below, second].any()
+        if not self._is_header(row, first):
+            lends_terms = self.is_term[below, first].any() and not has_own_terms
+            return (
+                bool(CellType.LABEL_HEADING in one or lends_terms) and not np.isin(one, FIGURES + TERMS).any()
+            )
+        is_filled = np.asarray(self.types[below, second].any(axis=1))
+        if self._is_header(row, second):
+            return bool(is_filled.all() and not has_own_terms)
+        is_column = is_filled.all() or not is_filled.any() or (other == CellType.LABEL_HEADING).sum() > 1
+        is_name = np.isin(other, (CellType.LABEL_HEADING, CellType.PERIOD, CellType.STRIKE, CellType.AMOUNT))
+        return bool(is_column and is_name.any() and is_name[other > 0].all())
+
+    def _is_header(self, row: int, span: slice) -> bool:
+        types, roles = self.types[row, span], self.roles(Header(row, span))
+        is_over_values = np.asarray(self.is_value[_below(row), span].any(axis=0))
+        is_figure, is_period = self.is_figure[row, span], types == CellType.PERIOD
+        names_terms = bool(roles & {"date", "expiry", "start", "tenor", "ticker"})
+        if names_terms and (CellType.VALUE_HEADING in types or "quote" in roles):
+            return True
+        has_data = is_figure.any() or is_period.any() or CellType.DATE in types[1:]
+        if ((types == CellType.VALUE_HEADING) & is_over_values).any() and not has_data:
+            return True
+        names_rows = names_terms or "strike" in roles
+        filled_periods = (is_period & is_over_values).sum()
+        if filled_periods > 1 or (names_rows and (filled_periods or is_period.sum() > 1)):
+            return not is_figure[1:].any() and CellType.DATE not in types[1 : int(is_period.argmax())]
+        return self._heads_strikes(row, span, names_terms)
+
+    def _heads_strikes(self, row: int, span: slice, names_terms: bool) -> bool:
+        """A row of strikes is a row of numbers, but has a name or nothing where data have a term."""
+        strikes = span.start + np.flatnonzero(np.isin(self.types[row, span], _STRIKES))
+        if len(strikes) < 2 or self.is_term[row, span].any() or not self.is_value[_below(row), strikes].any():
+            return False
+        if names_terms:
+            return True
+        follows_data = row > 0 and self.is_figure[row - 1, strikes].all()
+        is_over_terms = self.is_term[row + 1, span].any() and not self.is_term[row + 1, strikes].any()
+        return bool(
+            is_over_terms and np.count_nonzero(self.types[row, span]) <= len(strikes) + 1 and not follows_data
+        )
+
+
+def _below(row: int) -> slice:
+    return slice(row + 1, row + 1 + _LOOK_AHEAD)
