@@ -32,16 +32,9 @@ def _helper(quote: Quote, discounting: Any) -> Any:
     if quote.instrument == "fra":
         return ql.FraRateHelper(rate, ql.Period(quote.start), ql.Euribor6M())
     fixed = ql.Annual, ql.ModifiedFollowing, _BOND_BASIS
-    return ql.SwapRateHelper(
-        rate,
-        ql.Period(quote.tenor),
-        _TARGET,
-        *fixed,
-        ql.Euribor6M(),
-        ql.QuoteHandle(),
-        ql.Period("0D"),
-        discounting,
-    )
+    floating = ql.Euribor6M(), ql.QuoteHandle(), ql.Period("0D"), discounting
+    dates = 2, ql.Pillar.LastRelevantDate, ql.Date(), True  # The spot lag, the pillar, the end-of-month rule.
+    return ql.SwapRateHelper(rate, ql.Period(quote.tenor), _TARGET, *fixed, *floating, *dates)
 
 
 def quantlib_curves(day: DayQuotes, is_cubic: bool = False) -> dict[str, Any]:

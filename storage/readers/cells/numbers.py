@@ -32,22 +32,22 @@ _GROUPED = {
     ".": re.compile(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+_WELL_FORMED = re.compile("|".join(form.pattern for form in (_ONE_MARK, *_GROUPED.values())))
 
 
 def is_missing(text: str) -> bool:
     return text.lower() in PLACEHOLDERS or _SPREADSHEET_ERROR.fullmatch(text) is not None
 
 
-def is_number(text: str) -> bool:
+def _match_number(text: str) -> re.Match[str] | None:
     match = _NUMBER.fullmatch(text)
-    return match is not None and _is_well_formed(match["digits"])
-
-
-def _is_well_formed(digits: str) -> bool:
-    digits = digits.replace(" ", "").replace("'", "")
-    return bool(
-        _ONE_MARK.fullmatch(digits) or _GROUPED["."].fullmatch(digits) or _GROUPED[","].fullmatch(digits)
+    return (
+        match if match and _WELL_FORMED.fullmatch(match["digits"].replace(" ", "").replace("'", "")) else None
     )
+
+
+def is_number(text: str) -> bool:
+    return _match_number(text) is not None
 
 
 def unambiguous(text: str) -> str:
@@ -96,15 +96,15 @@ class NumberReader:
 
     def read(self, text: str) -> tuple[Decimal, str] | None:
         """A number and the unit that its cell names, if any. A missing quote is None."""
-        if is_missing(text):
+        match = _match_number(text)
+        if match is None and is_missing(text):
             return None
-        match = _NUMBER.fullmatch(text)
-        signs = [match[part] for part in ("open", "sign", "minus") if match[part]] if match else []
-        if match is None or len(signs) > 1 or not _is_well_formed(match["digits"]):
+        signs = "".join(filter(None, match.group("open", "sign", "minus"))) if match else ""
+        if match is None or len(signs) > 1:
             raise InputError(
                 f"{text[:60]!r} is not a number. Write it like 3.25, 3.25% or 12bp, or N/A for no quote."
             )
-        sign = "-" if signs and signs != ["+"] else ""
+        sign = "" if signs in ("", "+") else "-"
         number = Decimal(sign + self._with_point(match["digits"], text) + (match["power"] or ""))
         if abs(number) > 10**15:
             raise InputError(f"{text!r} is too large for a quote. Check the cell.")

@@ -89,7 +89,8 @@ class Grid:
         return str(self.cells[row, column])
 
     def row(self, row: int) -> list[str]:
-        return list(self.cells[row])
+        texts: list[str] = self.cells[row].tolist()
+        return texts
 
     def letters(self, column: int) -> str:
         return column_letters(self.first_column + column)

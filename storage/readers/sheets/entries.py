@@ -185,10 +185,9 @@ class _EntryReader:
     def _row(self, entry: Entry) -> Row:
         today, contract = self.date_of(entry.date), self.contract_of(_CONTRACT_CELLS(entry))
         given_unit = self._filled("unit", entry.unit)
-        quoted, bid, ask = (
-            self._value(text, given_unit, contract.quote) if text else None
-            for text in (entry.value, entry.bid, entry.ask)
-        )
+        quoted = self._value(entry.value, given_unit, contract.quote)
+        bid = self._value(entry.bid, given_unit, contract.quote)
+        ask = self._value(entry.ask, given_unit, contract.quote)
         if quoted is None:
             assert bid and ask, "an entry with neither a value nor two sides is missing"
             quoted = exact_sum(bid[0], ask[0], "0.5"), bid[1]
@@ -206,7 +205,7 @@ class _EntryReader:
 
     def _value(self, text: str, unit: str, quote: str) -> tuple[float, str] | None:
         """A cell's value in decimals, and the unit that it was written in."""
-        if (read := self.numbers.read(text)) is None:
+        if not text or (read := self.numbers.read(text)) is None:
             return None
         number, own = read
         unit = unit and labels.unit(unit)

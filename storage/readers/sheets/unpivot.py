@@ -39,8 +39,10 @@ def unpivot(block: CellBlock, layout: Layout, tickers: TickerMap, atm: Grid | No
     for place, (row, own) in enumerate(zip(rows.tolist(), row_labels, strict=True)):
         line = int(grid.lines[row])
         for value, heading in zip(layout.values, headings, strict=True):
-            numbers = {side: grid.text(row, column) for side, column in value.columns.items()}
-            entries.append(Entry(line, **_merged(block, heading, own), **numbers))
+            cells = _merged(block, heading, own)
+            for side, column in value.columns.items():
+                cells[side] = grid.text(row, column)
+            entries.append(Entry(line, **cells))
         if atm:
             entries.append(
                 Entry(line, **_merged(block, layout.cells | {"strike": "ATM"}, own), value=atm_vols[place])
@@ -133,16 +135,18 @@ def _row_labels(grid: Grid, layout: Layout, rows: Ints, tickers: TickerMap) -> I
                 break
             if role != "start" or layout.has_expiries:  # An empty `start` means spot, and stays.
                 own[role] = above.get(role, "")
-        above = dict(own)
-        for role in layout.suffixes.keys() & own:
-            own[role] = _with_suffix(own[role], layout.suffixes[role])
+        above = {role: own[role] for role in outer_roles}
+        for role, suffix in layout.suffixes.items():
+            if role in own:
+                own[role] = _with_suffix(own[role], suffix)
         if layout.fra_end is not None:
             own["start"] += f"x{texts[layout.fra_end]}"
         if layout.period_unit is not None:
             for role in own.keys() & {"start", "tenor"}:
                 own[role] = _with_suffix(own[role], texts[layout.period_unit])
-        ticker = own.pop("ticker", "").upper()
-        yield own | tickers.get(ticker, {})
+        if "ticker" in own:
+            own |= tickers.get(own.pop("ticker").upper(), {})
+        yield own
 
 
 def _merged(block: CellBlock, heading: Cells, own: Cells) -> Cells:
