@@ -36,7 +36,7 @@ class CurveBuild:
 def bootstrap(day: DayQuotes, settings: CalibrationSettings) -> CurveBuild:
     """Solve every curve that the day quotes. For `g2`, solve the old-style single curve."""
     selection = select(day, settings)
-    is_single = settings.model == "g2"
+    is_single = settings.description.is_single_curve
     discount_index = _discount_index(day, settings, selection.used, is_single)
     if is_single:
         _keep_only_what_builds(discount_index, selection)
