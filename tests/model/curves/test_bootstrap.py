@@ -171,3 +171,21 @@ def test_definitions_rebuild_the_same_curves():
     again = CurveSet.rebuild(curves.today, "EUR", curves.conventions, curves.definitions(), is_single=False)
     assert again.points() == curves.points()
     assert curves.today != TODAY
+
+
+def test_a_lone_estr_deposit_does_not_take_discounting_from_a_whole_eonia_curve():
+    eonia = strip("ois", "EONIA", 0.02)
+    assert built([*eonia, quote("deposit", "ESTR", "ON", 0.019)]).curves.discount_index == "EONIA"
+    assert built([*eonia, *strip("ois", "ESTR", 0.019)]).curves.discount_index == "ESTR"
+
+
+def test_a_curve_counts_as_quoted_for_two_weeks_past_its_last_pillar():
+    curves = built([quote("curve", "ESTR", "2030-06-11", 0.02, kind="zero_rate")]).curves
+    assert curves.short_curve("ESTR", date(2030, 6, 25).toordinal()) is None
+    assert curves.short_curve("ESTR", date(2030, 6, 26).toordinal()) == "ESTR"
+
+
+def test_two_fixings_of_one_day_that_differ_are_refused():
+    fixings = [quote("fixing", "ESTR", "", rate, "2024-06-10") for rate in (0.039, 0.038)]
+    with pytest.raises(InputError, match="Keep one of them"):
+        built([*fixings, quote("ois", "ESTR", "2024-07-17", 0.037, "2024-06-10")])
