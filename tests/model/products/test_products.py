@@ -1,0 +1,49 @@
+"""Each kind of trade and quote is the product that its name says."""
+
+import numpy as np
+import pytest
+
+from model import Trade, price
+from model.products.options import Product
+from tests.model.markets import PAPER, VARIANCES, flat_model, option
+
+MODEL = flat_model(PAPER)
+
+
+@pytest.mark.parametrize(("call", "put"), [("payer", "receiver"), ("cap", "floor")])
+def test_far_in_the_money_a_trade_is_worth_its_swap_and_its_opposite_nothing(call, put):
+    for held, opposite, strike in ((call, put, "-1000bp"), (put, call, "+1000bp")):
+        inside, outside = price(MODEL, [Trade(kind, "1Y", "5Y", strike) for kind in (held, opposite)])
+        assert inside.price == pytest.approx(0.1 * inside.annuity, rel=1e-4)
+        assert outside.price == pytest.approx(0, abs=1e-5)
+
+
+def test_a_quoted_floor_is_a_put():
+    from model.products.options import option_of
+    from model.products.underlyings import Underlyings
+
+    underlyings = Underlyings(MODEL.curves.today, "EUR", MODEL.curves.conventions)
+    floor, cap = (option_of(underlyings, kind, "1Y", "5Y", "+1000bp") for kind in ("floor", "cap"))
+    assert MODEL.present_values([floor, cap]) == pytest.approx([0.1 * 4.7, 0], abs=0.02)
+    with pytest.raises(KeyError):
+        option_of(underlyings, "collar", "1Y", "5Y")
+
+
+def test_a_new_type_of_product_is_valued_beside_the_others():
+    class Gift(Product):
+        @classmethod
+        def present_values(cls, model, products):
+            return np.full(len(products), 7.0)
+
+    swaption = option(MODEL, "1Y", "5Y")
+    products = [Gift(swaption.underlying, swaption.strike), swaption]
+    assert MODEL.present_values(products).tolist() == [7.0, MODEL.premiums([swaption])[0]]
+    assert np.isnan(MODEL.normal_vols(products)).tolist() == [True, False]
+
+
+def test_with_still_variances_the_frozen_heston_rates_have_the_gaussian_vols():
+    """The exact Gaussian vol is added back later, and would hide a wrong eps or eta in the smile."""
+    heston = flat_model(PAPER | VARIANCES | {"nu1": 0.0, "nu2": 0.0})
+    options = [option(heston, "2Y", "5Y"), option(heston, "1Y", "2Y", index="EURIBOR-12M", kind="cap")]
+    [frozen] = heston.pricer(options).approximate(heston.parameters.vector[None])[0]
+    assert frozen == pytest.approx(MODEL.vols(options), rel=0.005)
