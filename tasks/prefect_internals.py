@@ -16,13 +16,24 @@ def console_handlers() -> list[logging.Handler]:
     return [handler for handler in logging.getLogger().handlers if handler.name == "console"]
 
 
-def drain(seconds: float) -> None:
-    """Hand over the task records, events and logs that are still queued in this process."""
+def drain(seconds: float) -> bool:
+    """Hand over the task records, events and logs that are still queued here, and say whether all went.
+
+    Prefect warns if any event is still queued when this starts, as is normal on a busy machine.
+    """
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    EventsWorker.drain_all(timeout=seconds)
-    APILogWorker.drain_all(timeout=seconds)
+    def is_news(record: logging.LogRecord) -> bool:
+        return not record.getMessage().startswith("Still processing items")
+
+    log = logging.getLogger(EventsWorker.__name__)
+    log.addFilter(is_news)
+    try:
+        waits: list[Any] = [worker.drain_all(timeout=seconds) for worker in (EventsWorker, APILogWorker)]
+    finally:
+        log.removeFilter(is_news)
+    return not any(getattr(wait, "not_done", None) for wait in waits)
 
 
 def load_block(name: str) -> Any:

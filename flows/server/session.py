@@ -50,7 +50,7 @@ def prefect_session(meanwhile: Callable[[], object] = lambda: None, port: int | 
                 filter(None, (os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"))
             )
             stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-        stack.callback(prefect_internals.drain, _STOP_SECONDS)  # While the server still listens.
+        stack.callback(_drain)
         yield url
 
 
@@ -81,6 +81,12 @@ def _address(server: "subprocess.Popen[str]") -> str:
         if kind == "note":
             _log.info(answer)
     raise HjmflowError(f"The local Prefect server did not start. {answer}".strip())
+
+
+def _drain() -> None:
+    """While the server still listens."""
+    if not prefect_internals.drain(_STOP_SECONDS):
+        _log.warning("Prefect did not take all of this run's records in time. The results are not affected.")
 
 
 def _check_reachable(url: str) -> None:

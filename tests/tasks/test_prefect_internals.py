@@ -1,6 +1,7 @@
 """What hjmflow relies on inside Prefect, so that an upgrade fails here first and says what moved."""
 
 import ast
+import asyncio
 import importlib
 import inspect
 from functools import reduce
@@ -55,3 +56,21 @@ def test_no_other_module_reaches_inside_prefect():
         elif isinstance(node, ast.Import):
             imported.update(alias.name for alias in node.names)
     assert {name for name in imported if name.split(".")[0] == "prefect"} <= DOCUMENTED
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seconds", "is_done"), [(30, True), (0.01, False)])
+def test_a_backlog_of_events_is_drained_quietly_and_a_lost_one_is_told(
+    prefect_api, monkeypatch, caplog, seconds, is_done
+):
+    from prefect.events import emit_event
+    from prefect.events.worker import EventsWorker
+
+    async def slowly(*_):
+        await asyncio.sleep(0.05)
+
+    monkeypatch.setattr(EventsWorker, "_handle", slowly)
+    for _ in range(5):
+        emit_event("test", {"prefect.resource.id": "test"})
+    assert prefect_internals.drain(seconds) == is_done
+    assert not is_done or caplog.messages == []
