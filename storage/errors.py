@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from model.errors import HjmflowError, InputError
 from storage.secrets import redact
+from storage.timeouts import PATIENCE
 
 FULL = "the disk is full. Free some space and run again; nothing stored before is harmed."
 READ_ONLY = "it is read-only or access is denied. Check its permissions, or name another place in settings."
@@ -17,6 +18,10 @@ class StorageError(HjmflowError):
 
 class UnavailableError(StorageError):
     """A store did not answer. Trying again later may help."""
+
+
+class TimedOutError(UnavailableError):
+    """A store kept silent for the whole timeout. Trying again at once would only repeat the wait."""
 
 
 def first_line(error: BaseException) -> str:
@@ -34,9 +39,18 @@ def file_errors(action: str) -> Iterator[None]:
     except HjmflowError:
         raise
     except ImportError as error:
-        raise InputError(f"{failed}: {first_line(error)}. For S3, install hjmflow[s3].") from None
+        remedy = "Install its extra: hjmflow[s3], hjmflow[http] or hjmflow[sftp]."
+        raise InputError(f"{failed}: {first_line(error)}. {remedy}") from None
+    except TimeoutError:
+        raise TimedOutError(f"{failed}: {PATIENCE.spent}") from None
     except Exception as error:  # Each fsspec back end has exceptions of its own.
-        code = getattr(error, "errno", None)
+        code, status = getattr(error, "errno", None), getattr(error, "status", None)
+        if status in (401, 403, 407) or _is_refused_login(error):
+            raise StorageError(f"{failed}: the login was refused. Check the user and password.") from None
+        if isinstance(status, int):
+            if status >= 500 or status in (408, 425, 429):
+                raise UnavailableError(f"{failed}: its server answered {status}.") from None
+            raise StorageError(f"{failed}: its server answered {status}. Check the URL.") from None
         if code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise StorageError(f"{failed}: {FULL}") from None
         if code == errno.EROFS or isinstance(error, PermissionError):
@@ -45,3 +59,8 @@ def file_errors(action: str) -> Iterator[None]:
         if isinstance(error, wrong_place | ValueError | TypeError):
             raise StorageError(f"{failed}: {first_line(error)}. Check the path and its options.") from None
         raise UnavailableError(f"{failed}: {first_line(error)}. Check that it can be reached.") from None
+
+
+def _is_refused_login(error: Exception) -> bool:
+    """By paramiko's name for it, or by FTP's code."""
+    return type(error).__name__ == "AuthenticationException" or str(error).startswith("530 ")

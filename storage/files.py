@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from storage.errors import file_errors
+from storage.remote import RemoteSystem
 
 
 def file_system(url: str, options: Mapping[str, Any]) -> tuple[Any, str]:
@@ -16,9 +17,18 @@ def file_system(url: str, options: Mapping[str, Any]) -> tuple[Any, str]:
     import fsspec
 
     with file_errors(f"open {url}"):
-        system, path = fsspec.core.url_to_fs(url, **options)
-        system.invalidate_cache()
-    return system, path
+        if "://" not in url or url.startswith(("file://", "local://")):
+            system, path = fsspec.core.url_to_fs(url, **options)
+            return system, path
+        remote = RemoteSystem(url, options)
+        remote.invalidate_cache()
+    return remote, remote.path
+
+
+def download(url: str, options: Mapping[str, Any], most_bytes: int) -> bytes:
+    """A remote file, cut soon after `most_bytes`."""
+    with file_errors(f"fetch {url}"):
+        return RemoteSystem(url, options).download(most_bytes)
 
 
 def _protocols(system: Any) -> set[str]:

@@ -8,7 +8,7 @@ from typing import Any
 from storage.errors import file_errors
 from storage.files import file_system, has_whole_objects, is_local
 
-_MARKS = ("size", "mtime", "modify", "created", "LastModified", "updated", "ETag", "Last-Modified")
+_CHANGE_MARKS = ("mtime", "modify", "created", "LastModified", "updated", "ETag", "Last-Modified")
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,10 +17,12 @@ class Sighting:
 
     `changed_at` is the time of the last change by this machine's clock: minus infinity for a file that is
     known to be complete, and infinity where only watching can tell, as another machine's clock may be off.
+    Without `is_dated` the server gives neither a time nor a tag, and only reading the file shows a change.
     """
 
     marks: tuple[str, ...]
     changed_at: float
+    is_dated: bool = True
 
 
 def look(url: str, options: Mapping[str, Any], done_url: str | None = None) -> Sighting | None:
@@ -34,7 +36,8 @@ def look(url: str, options: Mapping[str, Any], done_url: str | None = None) -> S
         changed_at = -math.inf
     else:
         changed_at = info["mtime"] if is_local(system) else math.inf
-    return Sighting(tuple(str(info.get(mark)) for mark in _MARKS), changed_at)
+    marks = tuple(str(info.get(mark)) for mark in ("size", *_CHANGE_MARKS))
+    return Sighting(marks, changed_at, any(info.get(mark) for mark in _CHANGE_MARKS))
 
 
 def _info(url: str, options: Mapping[str, Any]) -> tuple[Any, dict[str, Any] | None]:

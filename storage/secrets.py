@@ -11,6 +11,9 @@ SECRET_NAME = re.compile(r"pass(?:word|wd|phrase)|pwd|secret|token|credential|si
 _IN_AUTHORITY = re.compile(r"(://[^\s:/]*:)(?!\d+/)((?:(?!://)\S)+)(@)")
 _IN_URL_ALONE = re.compile(r"(://[^\s:/]*:)(?!\d+/)(.+)(@)", re.S)
 _PARAMETER = re.compile(r"([?&;]([\w.-]+)=)([^\s&;'\"]+)")
+# Logins in mistyped URLs and in connection strings, like `postgresql:/me:PW@host` and `password=PW`.
+_LOOSE_LOGIN = re.compile(r"(\w:)(?![/\\]|\d+/|\*)([^\s@]+)(@\w)")
+_KEYWORD = re.compile(r"(\b(?:password|passwd|pwd)\s*=\s*)('[^']*'|\"[^\"]*\"|[^\s&;'\"]+)", re.I)
 _SHORTEST = 6  # Masking a shorter password wherever it occurs would garble ordinary words and numbers.
 
 _known: dict[str, str] = {}
@@ -25,9 +28,12 @@ def redact(text: str) -> str:
     """
     for secret in sorted(_known, key=len, reverse=True):
         text = text.replace(secret, _known[secret])
+    if "@" in text:
+        text = _LOOSE_LOGIN.sub(rf"\1{MASK}\3", _IN_AUTHORITY.sub(rf"\1{MASK}\3", text))
+    if "=" in text:
+        text = _KEYWORD.sub(lambda found: found[1] + re.sub(r"[^'\"]+", MASK, found[2]), text)
     if "://" not in text:
         return text
-    text = _IN_AUTHORITY.sub(rf"\1{MASK}\3", text)
     return _PARAMETER.sub(lambda found: found[1] + MASK if SECRET_NAME.search(found[2]) else found[0], text)
 
 

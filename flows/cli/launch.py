@@ -16,6 +16,7 @@ from flows.settings import Settings
 from model.errors import InputError
 from storage.errors import file_errors
 from storage.files import check_writable
+from storage.locations import check_location
 from storage.secrets import conceal
 from tasks import prefect_internals
 
@@ -24,6 +25,7 @@ def as_parameters(files: Iterable[str]) -> list[str]:
     """File names that Prefect may store. A mistyped path is refused here, before the wait for a server."""
     for file in files:
         if "://" not in file and not os.path.exists(os.path.expanduser(file)):  # noqa: PTH110, PTH111
+            check_location(file, "A quote file")
             raise InputError(f"{file}: there is no such file. Check the path.")
     return [conceal(file) for file in files]
 

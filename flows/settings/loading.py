@@ -6,6 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from datetime import date
 from functools import cache, reduce
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,10 +14,12 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsError
 
-from flows.settings.schema import MarketSettings, ScheduleSettings, ServiceKeys, Settings
+from flows.settings.schema import MarketSettings, ScheduleSettings, ServiceKeys, Settings, fill
 from model.errors import InputError, suggestion
 from model.settings import CalibrationSettings
+from storage.locations import check_location, check_target
 from storage.secrets import SECRET_NAME, redact, remember, remember_url
+from storage.timeouts import PATIENCE
 
 CONFIG_VARIABLE = "HJMFLOW_CONFIG"
 FILE_NAME = "hjmflow.toml"
@@ -67,6 +70,7 @@ def load_settings(flags: Mapping[str, Any] | None = None) -> Settings:
             settings.calibration.conventions.currency(currency)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
+    PATIENCE.seconds = settings.timeout_seconds
     return settings
 
 
@@ -123,6 +127,10 @@ def _expanded(value: Any, key: str, base: Path, where: str) -> Any:
     remember_url(value)
     if SECRET_NAME.search(key) or key == "webhook_url":
         remember(value)
+    if key == "url":
+        check_target(value, f"{where}: a target's url", base)
+    elif key in _LOCATIONS:
+        check_location(fill(value, date.min, "EUR"), f"{where}: {key}")
     is_companion = key in ("tickers", "atm") and os.path.isfile(base / value)  # noqa: PTH113
     if value and (key in _LOCATIONS or is_companion):
         return absolute_location(value, base) if key != "database_url" or "://" in value else value

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 from model.errors import InputError, suggestion
 from model.settings import CalibrationSettings
 from model.support.frozen import Frozen
+from storage.locations import check_target
 from storage.secrets import redact
 
 if TYPE_CHECKING:
@@ -122,6 +123,10 @@ class ServiceKeys(Frozen):
     lake_options: Options = {}
     retry_seconds: tuple[Annotated[float, Field(ge=0)], ...] = Field((1, 4, 15), max_length=50)
     """The pause before each new try after a passing fault."""
+    timeout_seconds: float = Field(30, gt=0, le=86_400)
+    """How long a connection, a statement or a remote request may go without an answer."""
+    deadline_minutes: float = Field(60, gt=0, le=43_200)
+    """How long a run may go without storing a day, beyond any wait for files."""
     sources: tuple[SourceSettings, ...] = ()
     targets: dict[str, TargetSettings] = {}
     notify: NotifySettings = NotifySettings()
@@ -164,6 +169,7 @@ class Settings(ServiceKeys, MarketSettings):
     ) -> dict[str, TargetSettings]:
         """What `publish --to` means: a configured target, a URL or a path. Without it, every target."""
         if to is not None and to not in self.targets:
+            check_target(to, "The target")
             if self.targets and not re.search(r"[/.]", to):
                 raise InputError(
                     f"The target {to!r} is not known. {suggestion(to, self.targets)} A folder is ./{to}."

@@ -1,19 +1,39 @@
 """Connections and transactions that behave alike on SQLite and PostgreSQL."""
 
+import math
+import os
+import socket
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 import sqlalchemy as sa
 
 from model.errors import InputError
-from storage.errors import FULL, READ_ONLY, StorageError, UnavailableError, file_errors, first_line
+from storage.errors import (
+    FULL,
+    READ_ONLY,
+    StorageError,
+    TimedOutError,
+    UnavailableError,
+    file_errors,
+    first_line,
+)
+from storage.locations import check_location
 from storage.secrets import redact, remember_url
+from storage.timeouts import PATIENCE, Watchdog
 
-_LOCK_WAIT_SECONDS = 60
-_CONNECT_SECONDS = 10
+_LOCK_WAIT_SHARE = 0.8
+"""Of the timeout. A server gives up on a lock first, so that being busy is told from being frozen."""
+
+_DRIVER_TIMEOUTS = {
+    **dict.fromkeys(("psycopg", "psycopg2"), ("connect_timeout",)),
+    **dict.fromkeys(("pymysql", "mysqldb"), ("connect_timeout", "read_timeout", "write_timeout")),
+    "pg8000": ("timeout",),
+}
 _EXAMPLES = "Write it like sqlite:////data/hjmflow.db or postgresql://user:password@host/database."
 
 
@@ -21,6 +41,7 @@ class Database:
     """A database by URL. Every failure leaves it as a `StorageError` with no password in it."""
 
     def __init__(self, url: str) -> None:
+        check_location(url, "The database")
         remember_url(url)
         self.name = redact(url)
         try:
@@ -29,6 +50,8 @@ class Database:
                 parsed = parsed.set(drivername="postgresql+psycopg")
             if "@" in (parsed.host or ""):
                 raise ValueError("an @ in a password must be written %40")
+            if getattr(parsed.get_dialect(), "is_async", False):
+                raise ValueError(f"{parsed.get_driver_name()} is an asyncio driver; leave it out")
             self._engine = sa.create_engine(
                 parsed, connect_args=_connect_args(parsed), pool_pre_ping=True, hide_parameters=True
             )
@@ -43,6 +66,17 @@ class Database:
             if self.file is None or parsed.database == ":memory:":
                 raise InputError(f"{self.name} names no file, so nothing would be kept. {_EXAMPLES}")
             self.name = str(self.file)
+        self._connections: WeakSet[Any] = WeakSet()
+        self._watchdog = Watchdog(self._hang_up)
+        if self.dialect == "postgresql":
+            sa.event.listen(self._engine, "connect", lambda made, _: self._connections.add(made), insert=True)
+            sa.event.listen(self._engine, "before_cursor_execute", lambda *_: self._watchdog.feed())
+
+    def _hang_up(self) -> None:
+        """Wake a driver that waits for a frozen server, which no timeout on the server's side can do."""
+        for connection in list(self._connections):
+            with suppress(Exception), socket.socket(fileno=os.dup(connection.fileno())) as line:
+                line.shutdown(socket.SHUT_RDWR)
 
     @property
     def dialect(self) -> str:
@@ -59,8 +93,9 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
+        watched = self._watchdog.watching(PATIENCE.seconds) if self.dialect == "postgresql" else nullcontext()
         try:
-            with self._engine.connect() as connection:
+            with watched, self._engine.connect() as connection:
                 yield connection
         except sa.exc.DBAPIError as error:
             raise self._explain(error) from None
@@ -77,7 +112,8 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             elif self.dialect == "postgresql":
                 connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
-                connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{_LOCK_WAIT_SECONDS}s'")
+                wait_ms = round(1000 * _LOCK_WAIT_SHARE * PATIENCE.seconds)
+                connection.exec_driver_sql(f"SET LOCAL lock_timeout = {wait_ms}")
                 key = zlib.crc32(f"hjmflow {lock}".encode())
                 connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({key})")
             yield connection
@@ -87,6 +123,12 @@ class Database:
         cause = error.orig or error
         code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None) or ""
         failed, said = f"Cannot use the database {self.name}", first_line(cause)
+        if self._watchdog.has_fired or "timeout expired" in said:
+            return TimedOutError(f"{failed}: {PATIENCE.spent}")
+        if code == "3F000":
+            return StorageError(f"{failed}: {said}. Create the schema that its search_path names.")
+        if code == "42P07" or said.endswith("already exists"):
+            return StorageError(f"{failed}: {said}. Give hjmflow a database or a schema of its own.")
         if code in ("SQLITE_FULL", "53100"):
             return StorageError(f"{failed}: {FULL}")
         if code.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PERM", "25006", "42501")):
@@ -104,7 +146,6 @@ class Database:
 def _connect_args(url: sa.URL) -> dict[str, Any]:
     if url.get_backend_name() == "sqlite":
         # Python's own transaction handling would leave schema changes outside the transaction.
-        return {"timeout": _LOCK_WAIT_SECONDS, "isolation_level": None}
-    if url.get_driver_name().startswith("psycopg") and "connect_timeout" not in url.query:
-        return {"connect_timeout": _CONNECT_SECONDS}
-    return {}
+        return {"timeout": PATIENCE.seconds, "isolation_level": None}
+    names = _DRIVER_TIMEOUTS.get(url.get_driver_name(), ())
+    return {name: math.ceil(PATIENCE.seconds) for name in names if name not in url.query}

@@ -1,0 +1,70 @@
+"""How long to wait for the other side. A server that freezes keeps its connections open and says nothing."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+@dataclass
+class Patience:
+    seconds: float = 30.0
+
+    @property
+    def spent(self) -> str:
+        return f"it gave no answer in {self.seconds:g} s. Check that it is running, or raise timeout_seconds."
+
+
+PATIENCE = Patience()
+"""For each connection, statement and remote request of this process. Loading the settings sets it."""
+
+
+def within_timeout(work: Callable[[], T]) -> T:
+    """The result of a call, or `TimeoutError`. A call that hangs is left behind on a thread of its own."""
+    outcome: Future[T] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    if not wait([outcome], PATIENCE.seconds).done:
+        raise TimeoutError
+    return outcome.result()
+
+
+class Watchdog:
+    """Calls `interrupt` if the work that it watches goes without a sign of life for too long."""
+
+    def __init__(self, interrupt: Callable[[], None]) -> None:
+        self._interrupt, self._last_sign = interrupt, 0.0
+        self.has_fired = False
+
+    def feed(self) -> None:
+        self._last_sign = time.monotonic()
+
+    @contextmanager
+    def watching(self, seconds: float) -> Iterator[None]:
+        done = threading.Event()
+
+        def watch() -> None:
+            while not done.wait(self._last_sign + seconds - time.monotonic()):
+                if time.monotonic() >= self._last_sign + seconds:
+                    self.has_fired = True
+                    self._interrupt()
+                    self.feed()
+
+        self.has_fired = False
+        self.feed()
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
