@@ -1,9 +1,10 @@
-# Deployments for a Prefect server with a process worker. docs/operations.md has the steps.
+# Deployments for a Prefect server with a process worker, as `hjmflow init --prefect` writes them.
 #
 #     prefect worker start --pool hjmflow --type process
 #     prefect deploy --all
 #
 # The worker needs hjmflow installed, and reads ~/.hjmflow/hjmflow.toml or the file that HJMFLOW_CONFIG names.
+# Write this file anew after a change to the markets or to `schedule.at`. A market with no source does nothing.
 name: hjmflow
 
 # The code is installed on the worker, so there is nothing to fetch.
@@ -19,31 +20,42 @@ definitions:
         PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY: "false"
 
 deployments:
-  - name: end-of-day
+  - name: end-of-day-eur
     entrypoint: flows.daily.end_of_day
     work_pool: *work_pool
     concurrency_limit: 1
-    # The run of a currency that has no source does nothing. Keep these times equal to `schedule.at`.
+    parameters: {currency: "EUR"}
     schedules:
-      - slug: eur
-        cron: "30 18 * * 1-5"
+      - cron: "30 18 * * 1-5"
         timezone: Europe/Berlin
-        parameters: {currency: EUR}
-      - slug: gbp
-        cron: "30 18 * * 1-5"
+  - name: end-of-day-gbp
+    entrypoint: flows.daily.end_of_day
+    work_pool: *work_pool
+    concurrency_limit: 1
+    parameters: {currency: "GBP"}
+    schedules:
+      - cron: "30 18 * * 1-5"
         timezone: Europe/London
-        parameters: {currency: GBP}
-      - slug: usd
-        cron: "30 18 * * 1-5"
+  - name: end-of-day-usd
+    entrypoint: flows.daily.end_of_day
+    work_pool: *work_pool
+    concurrency_limit: 1
+    parameters: {currency: "USD"}
+    schedules:
+      - cron: "30 18 * * 1-5"
         timezone: America/New_York
-        parameters: {currency: USD}
-
+  - name: end-of-day
+    entrypoint: flows.daily.end_of_day
+    work_pool: *work_pool
+    concurrency_limit: null
+    schedules: []
   - name: backfill
     entrypoint: flows.backfilling.backfill
     work_pool: *work_pool
     concurrency_limit: 1
-
+    schedules: []
   - name: publish
     entrypoint: flows.publishing.publish
     work_pool: *work_pool
     concurrency_limit: 1
+    schedules: []

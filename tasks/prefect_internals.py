@@ -3,12 +3,23 @@
 Each function imports what it needs, because the command line must start its server before Prefect loads.
 """
 
+import json
 import logging
+import os
+import sqlite3
 from collections.abc import Callable
-from typing import Any
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
 
 RUN_LOGGERS = ("prefect.flow_runs", "prefect.task_runs", "prefect.engine")
 """The loggers whose records belong to a run, and reach the API anyway."""
+
+_VERSION = "SELECT version_num FROM alembic_version"
+_BLOCKS = """
+    SELECT t.slug || '/' || d.name, d.updated, d.data,
+        (SELECT json_extract(value, '$.fernet_key') FROM configuration WHERE key = 'ENCRYPTION_KEY')
+    FROM block_document d JOIN block_type t ON t.id = d.block_type_id WHERE NOT d.is_anonymous"""
 
 
 def console_handlers() -> list[logging.Handler]:
@@ -56,19 +67,13 @@ def server_app(is_temporary: bool) -> Any:
     return create_app(ephemeral=is_temporary)
 
 
-def database_url() -> str:
-    from prefect.server.database import provide_database_interface
-
-    return str(provide_database_interface().database_config.connection_url)
-
-
 async def migrate_database() -> None:
     from prefect.server.database import provide_database_interface
 
     await provide_database_interface().create_db()
 
 
-async def create_sqlite_database(file: str) -> None:
+async def migrate_sqlite_file(file: Path) -> None:
     from prefect.server.database import provide_database_interface
     from prefect.server.database.configurations import AioSqliteConfiguration
     from prefect.server.database.dependencies import temporary_database_config
@@ -76,3 +81,62 @@ async def create_sqlite_database(file: str) -> None:
     with temporary_database_config(AioSqliteConfiguration(f"sqlite+aiosqlite:///{file}")):
         await migrate_database()
         await (await provide_database_interface().engine()).dispose()
+
+
+def _revisions(dialect: str) -> list[str]:
+    """The versions of the database that this Prefect knows, the newest first."""
+    from alembic.script import ScriptDirectory
+    from prefect.server import database
+
+    folder = Path(database.__file__).parent / "_migrations"
+    scripts = ScriptDirectory(str(folder), version_locations=[str(folder / "versions" / dialect)])
+    return [script.revision for script in scripts.walk_revisions()]
+
+
+async def is_database_current() -> bool:
+    import sqlalchemy as sa
+    from prefect.server.database import provide_database_interface
+
+    engine = await provide_database_interface().engine()
+    async with engine.connect() as connection:
+        if not await connection.run_sync(lambda plain: sa.inspect(plain).has_table("alembic_version")):
+            return False
+        return bool(await connection.scalar(sa.text(_VERSION)) == _revisions(engine.dialect.name)[0])
+
+
+def read_only(file: Path) -> closing[sqlite3.Connection]:
+    return closing(sqlite3.connect(f"{file.absolute().as_uri()}?mode=ro", uri=True))
+
+
+def can_migrate(file: Path) -> bool:
+    """Whether an SQLite file is a Prefect database, and of no later version than this Prefect's."""
+    with suppress(sqlite3.Error), read_only(file) as database:
+        return any(version in _revisions("sqlite") for (version,) in database.execute(_VERSION))
+    return False
+
+
+class SavedBlock(NamedTuple):
+    key: str  # type/name
+    updated: str
+    token: str
+    encryption_key: str | None
+
+
+def saved_blocks(file: Path) -> list[SavedBlock]:
+    """The named blocks in an SQLite database of any Prefect since 2.0. Their tables have not changed."""
+    with suppress(sqlite3.Error), read_only(file) as database:
+        return [SavedBlock(*row) for row in database.execute(_BLOCKS)]
+    return []
+
+
+def save_block(block: SavedBlock) -> None:
+    """Save it through the API, unless its type is not installed here or it refers to other blocks."""
+    import prefect.blocks.notifications  # noqa: F401 (registers the built-in block types)
+    from cryptography.fernet import Fernet, InvalidToken
+    from prefect.blocks.core import Block
+
+    kind, _, name = block.key.partition("/")
+    key = os.environ.get("PREFECT_SERVER_ENCRYPTION_KEY") or block.encryption_key or ""
+    with suppress(KeyError, ValueError, InvalidToken):
+        values = json.loads(Fernet(key).decrypt(json.loads(block.token)))
+        Block.get_block_class_from_key(kind)(**values).save(name, overwrite=True, _sync=True)

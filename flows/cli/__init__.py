@@ -30,8 +30,8 @@ _COMMANDS = {
     "replay": ("flows.cli.operate:replay", "Recompute a stored calibration and report any difference."),
     "publish": ("flows.cli.operate:publish", "Copy results to a downstream database or folder."),
     "status": ("flows.cli.operate:status", "Say whether the last business day is in and published."),
-    "serve": ("flows.cli.operate:serve", "Run on the schedule."),
-    "init": ("flows.cli.operate:init", "Write a commented hjmflow.toml."),
+    "serve": ("flows.cli.deploy:serve", "Run on the schedule."),
+    "init": ("flows.cli.deploy:init", "Write a commented hjmflow.toml, or the files that deploy it."),
 }
 
 app = App(

@@ -9,16 +9,15 @@ import gc
 import os
 import signal
 import socket
-import sqlite3
 import sys
 import threading
-from contextlib import closing, nullcontext
-from pathlib import Path
+from contextlib import nullcontext
+from functools import partial
 from typing import Any
 
+from flows.server import database
 from model.errors import HjmflowError
-from storage.errors import file_errors, first_line
-from storage.files import check_writable, locked
+from storage.errors import first_line
 from tasks import prefect_internals
 
 _TEMPORARY = {
@@ -36,36 +35,6 @@ _LONGEST_DRAIN_SECONDS = 20
 
 def _say(kind: str, text: str) -> None:
     print(kind, text, flush=True)
-
-
-async def _prepare_database() -> None:
-    """Create or upgrade Prefect's database, safe from a kill half way and from others doing the same."""
-    import sqlalchemy as sa
-    from prefect.settings import get_current_settings
-
-    settings = get_current_settings()
-    if not settings.server.database.migrate_on_start:
-        return
-    url = sa.make_url(prefect_internals.database_url())
-    file = Path(url.database) if url.get_backend_name() == "sqlite" and url.database else None
-    with file_errors(f"write to Prefect's home {settings.home} (PREFECT_HOME)"):
-        check_writable(settings.home)
-    with locked(settings.home / "hjmflow-server.lock"):
-        if file is not None and not file.exists():
-            _say("note", "Creating Prefect's database. This happens once, and takes ten seconds more.")
-            await _create_aside(file)
-        else:
-            await prefect_internals.migrate_database()
-
-
-async def _create_aside(file: Path) -> None:
-    scratch = file.with_name(f"{file.name}.new")
-    for leftover in file.parent.glob(f"{scratch.name}*"):
-        leftover.unlink()
-    await prefect_internals.create_sqlite_database(str(scratch))
-    with closing(sqlite3.connect(scratch)) as connection:
-        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
-    scratch.rename(file)
 
 
 class _Traffic:
@@ -95,11 +64,12 @@ async def _serve(
     listener: socket.socket, is_temporary: bool, started: threading.Event, stop: threading.Event
 ) -> None:
     import uvicorn
-    from prefect.settings import PREFECT_SERVER_DATABASE_MIGRATE_ON_START, temporary_settings
+    from prefect.settings import get_current_settings, temporary_settings
 
-    await _prepare_database()
-    traffic = _Traffic()
-    with temporary_settings({PREFECT_SERVER_DATABASE_MIGRATE_ON_START: False}):
+    settings = get_current_settings()
+    with temporary_settings(database.server_settings(settings)):
+        await database.prepare(settings, partial(_say, "note"))
+        traffic = _Traffic()
         app = prefect_internals.server_app(is_temporary)
         config = uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=5)
         server = uvicorn.Server(config)

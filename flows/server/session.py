@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
+from flows.server import database
 from model.errors import HjmflowError
 from storage.errors import UnavailableError, first_line
 from tasks import prefect_internals
@@ -33,7 +34,7 @@ def prefect_session(meanwhile: Callable[[], object] = lambda: None, port: int | 
     with ExitStack() as stack:
         # Started before Prefect can be asked about its profiles, as that alone takes over a second.
         server = None if os.environ.get("PREFECT_API_URL") else stack.enter_context(_server_process(port))
-        from prefect.settings import PREFECT_API_URL, temporary_settings
+        from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
         if url := PREFECT_API_URL.value():
             server = None
@@ -50,6 +51,7 @@ def prefect_session(meanwhile: Callable[[], object] = lambda: None, port: int | 
                 filter(None, (os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), "127.0.0.1"))
             )
             stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+            database.bring_blocks(get_current_settings())
         stack.callback(_drain)
         yield url
 
@@ -90,11 +92,22 @@ def _drain() -> None:
 
 
 def _check_reachable(url: str) -> None:
+    """By a request that needs the login, if the server wants one. Its `/health` never does."""
+    import httpx
     from prefect import get_client
 
     with get_client(sync_client=True) as client:
-        if (error := client.api_healthcheck()) is not None:
+        if (fault := client.api_healthcheck()) is not None:
             raise UnavailableError(
-                f"Cannot reach the Prefect API at {url}: {first_line(error)}. "
+                f"Cannot reach the Prefect API at {url}: {first_line(fault)}. "
                 "Start it, or unset PREFECT_API_URL to use a temporary server."
             )
+        try:
+            client.read_flows(limit=1)
+        except httpx.HTTPStatusError as error:
+            if (status := error.response.status_code) in (401, 403):
+                raise HjmflowError(
+                    f"The Prefect API at {url} refused the login. Set PREFECT_API_AUTH_STRING to its "
+                    "user:password, or PREFECT_API_KEY for Prefect Cloud."
+                ) from None
+            raise HjmflowError(f"{url} answered {status}. Check that PREFECT_API_URL ends in /api.") from None

@@ -1,0 +1,93 @@
+"""`init` and `serve`: setting the service up, and running it on its schedule."""
+
+import getpass
+import json
+import os
+import sysconfig
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter, validators
+
+from flows.cli.launch import check_places
+from flows.cli.output import note, say
+from flows.schedule.deployments import deployments
+from flows.server import prefect_session
+from flows.settings import CONFIG_VARIABLE, load_settings
+from model.errors import InputError
+from storage.errors import file_errors
+from storage.files import write_local
+
+_TEMPLATES = Path(__file__).parents[1] / "data"
+_Port = Annotated[int, Parameter(validator=validators.Number(gte=1, lte=65535))]
+
+
+def serve(
+    *, port: Annotated[_Port, Parameter(help="Of the local Prefect server; 4200 by default.")] = 4200
+) -> None:
+    settings = load_settings()
+    served = deployments(settings, settings.sourced(None))
+    check_places(settings)
+    if settings.file is not None:
+        os.environ[CONFIG_VARIABLE] = str(settings.file)
+    # A stray tasks.py here must not reach the processes that Prefect starts.
+    os.environ["PYTHONSAFEPATH"] = "1"
+    with prefect_session(port=port) as url:
+        from flows.schedule import runner
+
+        for each in served:
+            if each.currency:
+                at = settings.market(each.currency).schedule.at
+                note(f"{each.currency} runs on weekdays at {at:%H:%M} {each.time_zone}.")
+        note(f"Serving through Prefect at {url}. Ctrl-C stops.")
+        runner.serve(served)
+
+
+def init(
+    path: Annotated[Path | None, Parameter(help="Where to write; here by default.")] = None,
+    /,
+    *,
+    prefect: Annotated[bool, Parameter(help="Write prefect.yaml for a worker, from the settings.")] = False,
+    systemd: Annotated[bool, Parameter(help="Write a systemd unit for `serve`, from the settings.")] = False,
+) -> None:
+    if not (prefect or systemd):
+        place = path or Path(os.environ.get(CONFIG_VARIABLE) or ".")
+        [file] = _write(place, {"hjmflow.toml": (_TEMPLATES / "hjmflow.toml").read_text()})
+        say(f"Wrote {file}. Every setting in it is optional; a schedule needs [[sources]].")
+        return
+    settings = load_settings()
+    variables = {name: value for name in ("HJMFLOW_HOME", "PREFECT_HOME") if (value := os.environ.get(name))}
+    variables = {name: str(Path(value).expanduser().absolute()) for name, value in variables.items()}
+    facts = {
+        "deployments": deployments(settings, settings.sourced(None)),
+        "variables": variables | ({CONFIG_VARIABLE: str(settings.file)} if settings.file else {}),
+        "user": getpass.getuser(),
+        "command": str(Path(sysconfig.get_path("scripts"), "hjmflow")),
+        "secrets": str(settings.home / "hjmflow.env"),
+    }
+    names = [name for name, is_asked in (("prefect.yaml", prefect), ("hjmflow.service", systemd)) if is_asked]
+    for file in _write(path or Path(), {name: render(name, **facts) for name in names}):
+        say(f"Wrote {file}. Its first lines say how to use it.")
+
+
+def render(name: str, **facts: object) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment.filters["quoted"] = lambda text: json.dumps(text, ensure_ascii=False).replace("%", "%%")
+    return environment.from_string((_TEMPLATES / f"{name}.jinja").read_text()).render(facts)
+
+
+def _write(place: Path, texts: dict[str, str]) -> list[Path]:
+    """Into a folder, or as the one file that `place` names. Nothing is overwritten."""
+    with file_errors(f"write {place}"):
+        is_file = place.suffix and not place.is_dir() and len(texts) == 1
+        files = {place if is_file else place / name: text for name, text in texts.items()}
+        for file in files:
+            if file.exists():
+                raise InputError(
+                    f"{file} exists, and was left as it is. Name another place, or move it away."
+                )
+        for file, text in files.items():
+            write_local(file, text.encode())
+    return list(files)

@@ -1,0 +1,37 @@
+"""Running the deployments from this process."""
+
+import asyncio
+import pkgutil
+import signal
+from collections.abc import Sequence
+
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
+
+from flows.schedule.deployments import Deployment
+from tasks import prefect_internals
+
+_SPARE_SLOTS = 4
+"""For runs of plain `end-of-day`, beyond the one slot that each deployment has."""
+
+
+def serve(deployments: Sequence[Deployment]) -> None:
+    """Run until Ctrl-C or SIGTERM. Schedules stay on meanwhile, so a run that falls due is only late."""
+    runner = Runner(name="hjmflow", pause_on_shutdown=False, limit=len(deployments) + _SPARE_SLOTS)
+    for each in deployments:
+        runner.add_flow(
+            pkgutil.resolve_name(each.entrypoint),
+            each.name,
+            schedules=[Cron(each.cron, timezone=each.time_zone)] if each.cron else [],
+            parameters={"currency": each.currency} if each.currency else None,
+            concurrency_limit=each.concurrency_limit,
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+    asyncio.run(_until_stopped(runner))
+
+
+async def _until_stopped(runner: Runner) -> None:
+    # The runner stops its flow runs on SIGTERM, but would leave them behind on a SIGINT sent to it alone.
+    signal.signal(signal.SIGINT, prefect_internals.stopper(runner))
+    await runner.start()

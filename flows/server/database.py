@@ -1,0 +1,84 @@
+"""The database of the local Prefect server.
+
+It is a file of hjmflow's own beside the user's `prefect.db`, which is only ever read: a migration would lock
+out the user's other Prefect, if that is older.
+"""
+
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from model.errors import HjmflowError
+from storage.errors import file_errors
+from storage.files import check_writable, locked
+from tasks import prefect_internals
+
+if TYPE_CHECKING:
+    from prefect.settings import Settings
+
+OWN_FILE, USERS_FILE = "hjmflow-prefect.db", "prefect.db"
+_LOCK = "hjmflow-server.lock"
+
+
+def _is_configured(settings: "Settings") -> bool:
+    """Whether the user's Prefect settings name a database other than the usual one."""
+    url = settings.server.database.connection_url
+    return url is not None and url.get_secret_value() != f"sqlite+aiosqlite:///{settings.home / USERS_FILE}"
+
+
+def server_settings(settings: "Settings") -> dict[Any, Any]:
+    from prefect.settings import (
+        PREFECT_SERVER_DATABASE_CONNECTION_URL,
+        PREFECT_SERVER_DATABASE_MIGRATE_ON_START,
+    )
+
+    changes: dict[Any, Any] = {PREFECT_SERVER_DATABASE_MIGRATE_ON_START: False}
+    if not _is_configured(settings):
+        changes[PREFECT_SERVER_DATABASE_CONNECTION_URL] = f"sqlite+aiosqlite:///{settings.home / OWN_FILE}"
+    return changes
+
+
+async def prepare(settings: "Settings", say: Callable[[str], None]) -> None:
+    """A database that the user's settings name is used as it is, or not at all."""
+    if not _is_configured(settings):
+        await _prepare_own(settings.home, say)
+    elif not await prefect_internals.is_database_current():
+        raise HjmflowError(
+            "The database in Prefect's settings is not of this Prefect's version, and hjmflow leaves it as "
+            "it is. Run `prefect server database upgrade`, set PREFECT_API_URL, or unset that database."
+        )
+
+
+async def _prepare_own(home: Path, say: Callable[[str], None]) -> None:
+    """Create or upgrade it, safe from a kill half way and from others doing the same."""
+    with file_errors(f"write to Prefect's home {home} (PREFECT_HOME)"):
+        check_writable(home)
+    own, users, scratch = home / OWN_FILE, home / USERS_FILE, home / f"{OWN_FILE}.new"
+    has_our_history = (home / _LOCK).exists() and users.exists()  # The first release kept its records there.
+    with locked(home / _LOCK):
+        if own.exists():
+            await prefect_internals.migrate_database()
+            return
+        say("Creating a database for Prefect. This happens once.")
+        for leftover in home.glob(f"{scratch.name}*"):
+            leftover.unlink()
+        if has_our_history and prefect_internals.can_migrate(users):
+            with prefect_internals.read_only(users) as old, closing(sqlite3.connect(scratch)) as new:
+                old.backup(new)
+        await prefect_internals.migrate_sqlite_file(scratch)
+        with closing(sqlite3.connect(scratch)) as connection:
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        scratch.rename(own)
+
+
+def bring_blocks(settings: "Settings") -> None:
+    """Give the running server each block that is only in the user's database, or is newer there."""
+    if _is_configured(settings):
+        return
+    home = settings.home
+    held = {block.key: block.updated for block in prefect_internals.saved_blocks(home / OWN_FILE)}
+    for block in prefect_internals.saved_blocks(home / USERS_FILE):
+        if block.updated > held.get(block.key, ""):
+            prefect_internals.save_block(block)
