@@ -25,12 +25,6 @@ def file_system(url: str, options: Mapping[str, Any]) -> tuple[Any, str]:
     return remote, remote.path
 
 
-def download(url: str, options: Mapping[str, Any], most_bytes: int) -> bytes:
-    """A remote file, cut soon after `most_bytes`."""
-    with file_errors(f"fetch {url}"):
-        return RemoteSystem(url, options).download(most_bytes)
-
-
 def _protocols(system: Any) -> set[str]:
     return {system.protocol} if isinstance(system.protocol, str) else set(system.protocol)
 

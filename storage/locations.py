@@ -18,7 +18,7 @@ _URL = re.compile(
 )
 _PATH_SCHEMES = re.compile(r"file|local|memory|sqlite.*", re.IGNORECASE)
 _SERVERS = re.compile(r"postgre|pgsql|mysql|mariadb|mssql|oracle", re.IGNORECASE)
-_LOGIN = re.compile(r"[:;][^@]*@|\b(?:password|passwd|pwd|host|dbname|uid)\s*=", re.IGNORECASE)
+_LOGIN = re.compile(r"[:;][^@]*@|:\d{4,5}/|\b(?:password|passwd|pwd|host|dbname|uid)\s*=", re.IGNORECASE)
 _LIKE_A_URL = re.compile(r"^[^/~.][^/]*(?:[:;@\\]|//)|^\w+:|://|\b(?:postgres\w*|mysql|s3|sftp)\W*//")
 _EXTENSION = re.compile(r"[^/.]\.[A-Za-z]\w*$")
 

@@ -21,7 +21,7 @@ def _only_absence_as_missing() -> Iterator[None]:
         cause = error.__cause__
         is_http = isinstance(cause, TimeoutError) or type(cause).__module__.startswith("aiohttp")
         fault = cause if cause and is_http and isinstance(error, FileNotFoundError) else error
-        if getattr(fault, "status", None) in _ABSENT_STATUSES:
+        if isinstance(fault, FileNotFoundError) or getattr(fault, "status", None) in _ABSENT_STATUSES:
             raise FileNotFoundError("there is no such file") from None
         raise fault from None
 

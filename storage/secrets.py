@@ -12,7 +12,7 @@ _IN_AUTHORITY = re.compile(r"(://[^\s:/]*:)(?!\d+/)((?:(?!://)\S)+)(@)")
 _IN_URL_ALONE = re.compile(r"(://[^\s:/]*:)(?!\d+/)(.+)(@)", re.S)
 _PARAMETER = re.compile(r"([?&;]([\w.-]+)=)([^\s&;'\"]+)")
 # Logins in mistyped URLs and in connection strings, like `postgresql:/me:PW@host` and `password=PW`.
-_LOOSE_LOGIN = re.compile(r"(\w:)(?![/\\]|\d+/|\*)([^\s@]+)(@\w)")
+_LOOSE_LOGIN = re.compile(r"(\w:)(?![:/\\]|\d+/|\*)([^\s@]+)(@\w)")
 _KEYWORD = re.compile(r"(\b(?:password|passwd|pwd)\s*=\s*)('[^']*'|\"[^\"]*\"|[^\s&;'\"]+)", re.I)
 _SHORTEST = 6  # Masking a shorter password wherever it occurs would garble ordinary words and numbers.
 

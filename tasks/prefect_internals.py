@@ -139,4 +139,4 @@ def save_block(block: SavedBlock) -> None:
     key = os.environ.get("PREFECT_SERVER_ENCRYPTION_KEY") or block.encryption_key or ""
     with suppress(KeyError, ValueError, InvalidToken):
         values = json.loads(Fernet(key).decrypt(json.loads(block.token)))
-        Block.get_block_class_from_key(kind)(**values).save(name, overwrite=True, _sync=True)
+        Block.get_block_class_from_key(kind)(**values).save(name, overwrite=True)

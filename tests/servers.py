@@ -222,13 +222,21 @@ def receiver():
 
 @pytest.fixture
 def http_files(tmp_path):
-    """Serves the files in its `folder` at its `address`."""
+    """Serves the files in its `folder` at its `address`, less any `hidden_headers`, or answers `status`."""
 
     class Handler(SimpleHTTPRequestHandler):
+        def send_head(self):
+            return self.send_error(server.status) if server.status else super().send_head()
+
+        def send_header(self, name, value):
+            if name not in server.hidden_headers:
+                super().send_header(name, value)
+
         def log_message(self, *_):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=tmp_path / "served")) as server:
+        server.status, server.hidden_headers = None, ()
         server.folder, server.address = tmp_path / "served", f"127.0.0.1:{server.server_port}"
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
         yield server

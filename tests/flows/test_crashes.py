@@ -168,7 +168,7 @@ def test_the_temporary_server_keeps_every_record_and_prints_no_traceback(tmp_pat
     expected = ("Starting a temporary", "Creating Prefect's")
     assert [line for line in done.stderr.splitlines() if not line.startswith(expected)] == []
     [record] = home_store.records()
-    with closing(sqlite3.connect(f"{os.environ['PREFECT_HOME']}/prefect.db")) as prefect:
+    with closing(sqlite3.connect(f"{os.environ['PREFECT_HOME']}/hjmflow-prefect.db")) as prefect:
         tasks = prefect.execute(
             "SELECT name, state_type FROM task_run WHERE flow_run_id = ?", [record.flow_run_id]
         )

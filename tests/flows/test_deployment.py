@@ -1,6 +1,7 @@
 """Unattended operation through a real server: `prefect.yaml` with a worker, and `hjmflow serve`."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -15,6 +16,7 @@ from tests.servers import BIN, api_client, eventually, free_port, is_alive, is_h
 pytestmark = pytest.mark.slow
 
 SOURCE = '[[sources]]\npath = "in/{date}.csv"\ncurrency = "EUR"\n[schedule]\nsettle_seconds = 0\n'
+LATE_USD = '[[sources]]\npath = "late.csv"\ncurrency = "USD"\n[markets.USD.schedule]\nsettle_seconds = 600\n'
 QUICK_POLLS = {"PREFECT_WORKER_QUERY_SECONDS": "1", "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
 
 
@@ -29,7 +31,7 @@ def desk(tmp_path):
 
 
 def deployment(api, name):
-    response = api.get(f"/deployments/name/hjmflow-{name}/{name}")
+    response = api.get(f"/deployments/name/hjmflow-{re.sub(r'-(eur|gbp|usd)$', '', name)}/{name}")
     return response.json() if response.is_success else None
 
 
@@ -47,26 +49,53 @@ def state_of(api, run_id, wanted=("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
     return state()["type"], state()["message"]
 
 
+def deploy_as_first_released(api):
+    """One `end-of-day`, with one slot and every market's schedule."""
+    flow = api.post("/flows/", json={"name": "hjmflow-end-of-day"}).json()["id"]
+    schedules = [{"slug": "eur", "schedule": {"cron": "30 18 29 2 *"}, "parameters": {"currency": "EUR"}}]
+    old = {"name": "end-of-day", "flow_id": flow, "concurrency_limit": 1, "schedules": schedules}
+    api.post("/deployments/", json=old).raise_for_status()
+
+
+def assert_is_unscheduled_and_unlimited(found):
+    assert (found["schedules"], found["global_concurrency_limit"]) == ([], None)
+
+
+def start_late_usd(api, desk, name="end-of-day-usd", **parameters):
+    """A run that waits for as long as its file is being written, whatever today's date is."""
+    (desk / "late.csv").write_text("date,currency")
+    run = trigger(api, name, "2010-08-12T21:45:00Z", **parameters)
+    state_of(api, run, ["RUNNING"])
+    return run
+
+
 def test_a_worker_runs_a_late_deployment_into_postgresql_and_downstream(
     prefect_api, new_postgres, configure, desk
 ):
     database, downstream = new_postgres(), new_postgres()
-    settings = configure(f'database_url = "{database}"\n{SOURCE}[targets.risk]\nurl = "{downstream}"')
+    settings = configure(
+        f'database_url = "{database}"\n{LATE_USD}{SOURCE}[targets.risk]\nurl = "{downstream}"'
+    )
     (checkout := desk / "checkout").mkdir()
     shutil.copy(Path(__file__).parents[2] / "prefect.yaml", checkout)
     worker = (BIN / "prefect", "worker", "start", "--pool", "hjmflow", "--type", "process")
     env = os.environ | QUICK_POLLS | {"HJMFLOW_CONFIG": str(settings)}
     with running(*worker, log=desk / "worker.log", env=env, cwd=desk):
         eventually(lambda: prefect_api.get("/work_pools/hjmflow").is_success)
+        deploy_as_first_released(prefect_api)
         subprocess.run([BIN / "prefect", "--no-prompt", "deploy", "--all"], cwd=checkout, check=True)
-        daily = deployment(prefect_api, "end-of-day")
-        assert daily["global_concurrency_limit"]["limit"] == 1
-        clocks = {s["parameters"]["currency"]: s["schedule"]["timezone"] for s in daily["schedules"]}
-        assert clocks == {"EUR": "Europe/Berlin", "GBP": "Europe/London", "USD": "America/New_York"}
-        prefect_api.post(f"/deployments/{daily['id']}/pause_deployment").raise_for_status()
+        clocks = {"eur": "Europe/Berlin", "gbp": "Europe/London", "usd": "America/New_York"}
+        for code, zone in clocks.items():
+            daily = deployment(prefect_api, f"end-of-day-{code}")
+            assert daily["global_concurrency_limit"]["limit"] == 1
+            assert [each["schedule"]["timezone"] for each in daily["schedules"]] == [zone]
+            prefect_api.post(f"/deployments/{daily['id']}/pause_deployment").raise_for_status()
+        assert_is_unscheduled_and_unlimited(deployment(prefect_api, "end-of-day"))
 
-        late = trigger(prefect_api, "end-of-day", "2010-08-12T16:30:00Z", currency="EUR")
+        waiting = start_late_usd(prefect_api, desk)
+        late = trigger(prefect_api, "end-of-day-eur", "2010-08-12T16:30:00Z")
         assert state_of(prefect_api, late) == ("COMPLETED", None), (desk / "worker.log").read_text()
+        assert state_of(prefect_api, waiting, ["RUNNING"])
         more = trigger(prefect_api, "backfill", first="2010-08-13", last="2010-08-13", workers=2)
         assert state_of(prefect_api, more) == ("COMPLETED", None), (desk / "worker.log").read_text()
         assert deployment(prefect_api, "publish")["entrypoint"] == "flows.publishing.publish"
@@ -81,8 +110,7 @@ def test_a_worker_runs_a_late_deployment_into_postgresql_and_downstream(
 def test_serve_starts_its_own_server_runs_a_day_reports_a_crash_and_stops_cleanly(
     configure, desk, home_store, receiver
 ):
-    never = f'[[sources]]\npath = "never.csv"\ncurrency = "USD"\n[notify]\nwebhook_url = "{receiver.url}"\n'
-    configure(never + SOURCE + 'at = "17:45"')
+    configure(f'{LATE_USD}[notify]\nwebhook_url = "{receiver.url}"\n{SOURCE}at = "17:45"')
     port, log = free_port(), desk / "serve.log"
     url = f"http://127.0.0.1:{port}/api"
     env = os.environ | QUICK_POLLS | {"PREFECT_SERVER_UI_ENABLED": "false"}
@@ -92,24 +120,21 @@ def test_serve_starts_its_own_server_runs_a_day_reports_a_crash_and_stops_cleanl
         api_client(url) as api,
     ):
         eventually(lambda: is_healthy(url) and deployment(api, "publish"), 180)
-        schedules = {s["slug"]: s["schedule"] for s in deployment(api, "end-of-day")["schedules"]}
-        assert (schedules["usd"]["cron"], schedules["usd"]["timezone"]) == (
-            "45 17 * * 1-5",
-            "America/New_York",
-        )
+        [usd] = [each["schedule"] for each in deployment(api, "end-of-day-usd")["schedules"]]
+        assert (usd["cron"], usd["timezone"]) == ("45 17 * * 1-5", "America/New_York")
+
+        def waiting_run(*arguments, **parameters):
+            before = set(psutil.Process(serve.pid).children())
+            start_late_usd(api, desk, *arguments, **parameters)
+            return set(psutil.Process(serve.pid).children()) - before
+
+        # A late market holds up no other, even under the name that all of them once shared.
+        waiting = waiting_run("end-of-day", currency="USD")
         run = trigger(api, "end-of-day", "2010-08-13T15:45:00Z", currency="EUR")
         assert state_of(api, run)[0] == "COMPLETED", log.read_text()
         assert [str(record.date) for record in home_store.records()] == ["2010-08-13"]
 
-        # A file that never settles keeps a run waiting, whatever today's date is.
-        configure(never + SOURCE.replace("= 0", "= 600"))
-
-        def waiting_run():
-            before = set(psutil.Process(serve.pid).children())
-            state_of(api, trigger(api, "end-of-day", "2010-08-12T15:45:00Z", currency="EUR"), ["RUNNING"])
-            return set(psutil.Process(serve.pid).children()) - before
-
-        for process in waiting_run():
+        for process in waiting:
             process.kill()
         eventually(
             lambda: any(notice["code"] == "crashed" for m in receiver.messages for notice in m["notices"])
@@ -120,3 +145,13 @@ def test_serve_starts_its_own_server_runs_a_day_reports_a_crash_and_stops_cleanl
         serve.send_signal(signal.SIGINT)
         assert serve.wait(60) == 0
         eventually(lambda: not any(map(is_alive, family)), 10)
+
+
+def test_serve_takes_the_old_schedules_and_slot_from_end_of_day(prefect_api, configure, desk):
+    configure(SOURCE)
+    deploy_as_first_released(prefect_api)
+    with running(BIN / "hjmflow", "serve", log=desk / "serve.log", cwd=desk):
+        eventually(lambda: deployment(prefect_api, "end-of-day")["entrypoint"] == "flows.daily.end_of_day")
+        assert_is_unscheduled_and_unlimited(deployment(prefect_api, "end-of-day"))
+        daily = deployment(prefect_api, "end-of-day-eur")
+        prefect_api.post(f"/deployments/{daily['id']}/pause_deployment").raise_for_status()

@@ -60,3 +60,5 @@ def test_the_demo_works_when_installed(uv, source, tmp_path, prefect_api, way):
 
     assert "WG2++" in call(venv / "bin/hjmflow", "demo", cwd=desk)
     assert "Wrote" in call(venv / "bin/hjmflow", "init", cwd=desk)
+    (desk / "hjmflow.toml").write_text('[[sources]]\npath = "{date}.csv"\ncurrency = "EUR"')
+    assert call(venv / "bin/hjmflow", "init", "--prefect", "--systemd", cwd=desk).count("Wrote") == 2

@@ -69,12 +69,9 @@ def keys_of(block, prefix=""):
 
 def test_every_command_and_setting_is_in_the_reference():
     commands = {name for name in app if not name.startswith("-")}
-    assert (commands | set(keys_of(Settings))) - names_in("commands.md") == {
-        "sources",
-        "targets",
-        "markets",
-        "file",
-    }
+    assert commands - names_in("commands.md") == set()
+    documented = set().union(*(names_in(page.name) for page in DOCS.glob("*.md")))
+    assert set(keys_of(Settings)) - documented <= {"sources", "targets", "markets", "file"}
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,7 @@ def old_url(database_url, tmp_path):
         config = Config(attributes={"connection": new})
         config.set_main_option("script_location", str(Path(migrations.__file__).parent))
         command.upgrade(config, "0001")
+        new.exec_driver_sql(f"ALTER TABLE {migrations.VERSION_TABLE} RENAME TO alembic_version")
         (tables := sa.MetaData()).reflect(old, only=lambda name, _: name != "alembic_version")
         for table in tables.sorted_tables:
             if rows := old.execute(table.select()).mappings().all():

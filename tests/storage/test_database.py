@@ -1,3 +1,4 @@
+from contextlib import closing
 from dataclasses import fields
 
 import pytest
@@ -9,15 +10,22 @@ from model.results import Calibration
 from storage.errors import StorageError, UnavailableError
 from storage.sql import schema
 from storage.sql.database import Database
+from storage.sql.migrations import VERSION_TABLE
 from storage.sql.store import Store
-from tests.samples import calibration, origin
+from storage.targets import open_target, publish
+from tests.samples import MONDAY, TUESDAY, calibration, origin
 from tests.servers import free_port, query
 
 
 def test_the_migrations_build_the_schema_of_the_code(store, database_url):
     database = Database(database_url)
     with database.reading() as connection:
-        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+        assert (
+            compare_metadata(
+                MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE}), schema.metadata
+            )
+            == []
+        )
     database.close()
 
 
@@ -29,10 +37,36 @@ def test_every_field_of_a_calibration_has_a_column():
 
 
 def test_a_newer_database_is_refused_and_left_alone(store, database_url):
-    query(database_url, "UPDATE alembic_version SET version_num = '9999'")
+    query(database_url, "UPDATE hjmflow_alembic_version SET version_num = '9999'")
     with pytest.raises(StorageError, match=r"written by a newer hjmflow.*9999.*Upgrade hjmflow"):
         Store(database_url)
-    assert query(database_url, "SELECT version_num FROM alembic_version") == [("9999",)]
+    assert query(database_url, "SELECT version_num FROM hjmflow_alembic_version") == [("9999",)]
+
+
+@pytest.mark.parametrize("theirs", ["0001", "a1b2c3"])
+def test_another_alembic_program_can_share_the_database(database_url, theirs):
+    query(database_url, "CREATE TABLE alembic_version (version_num VARCHAR(32) NOT NULL)")
+    query(database_url, f"INSERT INTO alembic_version VALUES ('{theirs}')")
+    for day in (MONDAY, TUESDAY):
+        with Store(database_url) as store:
+            assert store.save(calibration(day), origin())[1]
+    assert query(database_url, "SELECT version_num FROM alembic_version") == [(theirs,)]
+
+
+@pytest.mark.slow
+def test_a_store_and_a_target_can_each_have_a_named_schema(new_postgres):
+    url = new_postgres()
+    with pytest.raises(StorageError, match="Create the schema"):
+        Store(f"{url}?options=-csearch_path%3Down")
+    query(url, "CREATE SCHEMA own; CREATE SCHEMA risk; CREATE TABLE alerts (theirs INTEGER)")
+    with (
+        Store(f"{url}?options=-csearch_path%3Down") as store,
+        closing(open_target(f"{url}?options=-csearch_path%3Drisk")) as target,
+    ):
+        store.save(calibration(), origin())
+        publish(store, target)
+    for table in ("own.current_parameters", "risk.hjmflow_parameters"):
+        assert query(url, f"SELECT count(*) FROM {table}") == [(2,)]
 
 
 def test_a_migration_that_fails_leaves_nothing_behind(database_url):
@@ -62,6 +96,8 @@ def test_an_unreachable_database_is_named_without_its_password(password):
         ("postgresql://me:hunter2@127.0.0.1:port/rates", "not a database URL"),
         ("postgresql://me:x@hunter2@127.0.0.1/rates", "must be written %40"),
         ("postgresql+pg8000://me:hunter2@127.0.0.1/rates", "needs the driver pg8000"),
+        ("postgresql+asyncpg://me:hunter2@127.0.0.1/rates", "asyncio driver"),
+        ("sqlite+aiosqlite:///rates.db", "asyncio driver"),
     ],
 )
 def test_a_bad_url_is_bad_input(url, problem):

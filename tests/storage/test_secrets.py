@@ -13,6 +13,8 @@ from storage.secrets import conceal, redact, remember_url, reveal
         ("ftp://a:x@h/1.csv,ftp://b:y@h/2.csv", "ftp://a:***@h/1.csv,ftp://b:***@h/2.csv"),
         ("postgresql://db/x?user=me&password=pw&ssl=1", "postgresql://db/x?user=me&password=***&ssl=1"),
         ("https://h/f.csv?X-Amz-Signature=abc", "https://h/f.csv?X-Amz-Signature=***"),
+        ("no such file: sftp:/me:pw@host/f.csv", "no such file: sftp:/me:***@host/f.csv"),
+        ("host=db password='p w' user=me", "host=db password='***' user=me"),
         ("http://host:8080/eur@close.csv", "http://host:8080/eur@close.csv"),
         ("quotes.csv, line 3: write to me@firm.com", "quotes.csv, line 3: write to me@firm.com"),
     ],

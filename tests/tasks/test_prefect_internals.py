@@ -59,7 +59,7 @@ def test_no_other_module_reaches_inside_prefect():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seconds", "is_done"), [(30, True), (0.01, False)])
+@pytest.mark.parametrize(("seconds", "is_done"), [(0.01, False), (30, True)])
 def test_a_backlog_of_events_is_drained_quietly_and_a_lost_one_is_told(
     prefect_api, monkeypatch, caplog, seconds, is_done
 ):
