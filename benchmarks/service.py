@@ -22,7 +22,7 @@ from statistics import median
 
 import psutil
 
-from model.checks.gates import jumps
+from model.checks.fit import jumps
 from model.market import dates
 from model.pipeline import calibrate
 from model.settings import CalibrationSettings, GateSettings

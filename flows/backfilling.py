@@ -9,6 +9,7 @@ from typing import Any
 
 from prefect import flow
 
+from flows.replaying import quotes_of
 from flows.runtime.days import Job, record_days
 from flows.runtime.frame import FLOW_OPTIONS, Run, recorded_run
 from flows.runtime.summary import Summary
@@ -135,10 +136,10 @@ def _from_sources(run: Run, span: Span, currency: str | None) -> list[Job]:
 
 
 def _from_lake(run: Run, span: Span, currency: str | None, model: str | None) -> list[Job]:
-    stored = run.workspace.store.records(currency, model, revisions="all", demo=False)
-    read = run.workspace.lake.read
+    store, lake = run.workspace.store, run.workspace.lake
+    stored = store.records(currency, model, revisions="all", demo=False)
     return [
-        Job(r.date, r.currency, r.settings, partial(read, r.date, r.currency, r.snapshot))
+        Job(r.date, r.currency, r.settings, partial(quotes_of, store, lake, r))
         for r in records.outdated(stored)
         if r.date in span
     ]

@@ -18,8 +18,9 @@ def publish(
     date: datetime.date | None = None,
     currency: str | None = None,
     model: str | None = None,
+    force: bool = False,
 ) -> Summary:
-    """Send each target the current days that it lacks.
+    """Send each target the current days that it lacks, and take out those that were withdrawn.
 
     Args:
         to: The name of a configured target; by default all. Prefect stores this in clear: give no password.
@@ -27,9 +28,10 @@ def publish(
         date: Only this day.
         currency: Only this market.
         model: Only this model.
+        force: Also send the days that a target seems to have.
     """
     with recorded_run("publish") as run:
         targets = run.settings.targets_for(to and reveal(to), file_format)
         open_database(run.workspace)
-        run.publish(targets, date, currency and currency.upper(), model and model.lower())
+        run.publish(targets, date, currency and currency.upper(), model and model.lower(), force)
     return run.summary

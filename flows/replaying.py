@@ -2,14 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from model.alerts import DELIVERY_CODES
+from model.market.quotes import DayQuotes
 from model.pipeline import calibrate
 from model.results import Calibration
 from storage.lake import Lake
-from storage.records import StoredCalibration
+from storage.records import Record, StoredCalibration
 from storage.sql.store import Store
+
+_YOUNGER = ("checks", "rmse_with_outliers_bp", "atm_rmse_bp")
+"""What a run of the first release lacks."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,9 +29,19 @@ class Difference:
 def replay(store: Store, lake: Lake, stored: StoredCalibration, tolerance: float = 0.0) -> list[Difference]:
     """Where today's code departs from the stored run by more than `tolerance`, relative or absolute."""
     record = stored.record
+    before = _comparable(stored.calibration)
+    again = _comparable(calibrate(quotes_of(store, lake, record), record.settings, store.past_of(record)))
+    for name in _YOUNGER:
+        if not before[name]:
+            again[name] = before[name]
+    return list(_differences("", before, again, tolerance))
+
+
+def quotes_of(store: Store, lake: Lake, record: Record) -> DayQuotes:
+    """A run's quotes, with the alerts of its own delivery: a snapshot keeps those of the first."""
     day = lake.read(record.date, record.currency, record.snapshot, is_synthetic=record.is_synthetic)
-    again = calibrate(day, record.settings, store.past(record.anchor_id, record.previous_date))
-    return list(_differences("", _comparable(stored.calibration), _comparable(again), tolerance))
+    own = [a for a in store.rows("alerts", [record])[record.calibration_id] if a.code in DELIVERY_CODES]
+    return replace(day, alerts=(*own, *(alert for alert in day.alerts if alert.code not in DELIVERY_CODES)))
 
 
 def _comparable(calibration: Calibration) -> dict[str, Any]:

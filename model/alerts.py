@@ -7,6 +7,33 @@ from typing import Literal
 Severity = Literal["info", "warning", "error"]
 Status = Literal["accepted", "warning", "rejected"]
 
+DELIVERY_CODES = (
+    *("absent_tickers", "basis_sign", "crossed_quotes", "cut_file", "futures_without_fixings"),
+    *("ignored_columns", "missing_quotes", "missing_source", "other_currencies", "repeated_key"),
+    *("skipped_lines", "skipped_sheets", "taken_from_title", "title_conflict", "unit_in_cell"),
+    *("unterminated_file", "wide_spread", "zero_rate_compounding"),
+)
+"""The alerts about the files in which quotes came, rather than about the quotes."""
+
+CODES = (
+    *DELIVERY_CODES,
+    # Is it today's market?
+    *("basis_move", "curve_gap", "curve_move", "erratic_curve", "incomplete_delivery"),
+    *("large_move", "lost_quotes", "low_vols", "missing_business_day", "stale_feed", "vol_move"),
+    # The curves
+    *("conflicting_quotes", "curve_quote_out_of_line", "expired_quote", "extrapolated_curve"),
+    *("inverted_basis", "ready_curve", "shared_pillar", "unused_basis"),
+    *("assumed_index", "odd_first_forward", "single_curve"),
+    # The basket
+    *("missing_curve", "second_surface", "short_curve", "thin_basket", "undefined_lognormal"),
+    *("unresolved_vol", "unused_pattern"),
+    # The fit
+    *("eta_held", "exact_fit_failed", "key_quantity_jump", "limit_broken", "no_fit", "not_converged"),
+    *("one_index_fitted", "outliers", "overnight_local_weights", "parameter_at_bound", "parameter_jump"),
+    *("poor_fit", "regime_change", "skew_not_quoted", "skew_not_reached", "undetermined_parameter"),
+)
+"""Every alert's code. The settings can change the severity of these, and refuse any other."""
+
 
 @dataclass(frozen=True, slots=True)
 class Alert:

@@ -1,8 +1,9 @@
 """From a day's quotes to a checked calibration, in steps that flows can run apart.
 
+screen           the quotes without their bad ticks
 prepare_market   curves, and the option quotes as normal vols
 fit_free         the global fit, which depends on no other day
-fit_anchored     the pull toward the last good day, the local weights and the figures
+fit_anchored     the pull toward the last released day, the local weights and the figures
 check            the gates
 """
 
@@ -11,6 +12,7 @@ from dataclasses import replace
 from model.calibration.fitting import fit_anchored, fit_free
 from model.calibration.preparation import prepare_market
 from model.checks.gates import check
+from model.checks.ticks import screen
 from model.curves.bootstrap import CurveBuild, bootstrap
 from model.market.quotes import DayQuotes
 from model.results import Calibration, Past
@@ -24,7 +26,7 @@ def build_curves(day: DayQuotes, settings: CalibrationSettings) -> CurveBuild:
     """The day's curves alone."""
     with reproducible():
         build = bootstrap(day, settings)
-    return replace(build, alerts=(*day.alerts, *build.alerts))
+    return replace(build, alerts=settings.gates.graded((*day.alerts, *build.alerts)))
 
 
 def calibrate(
@@ -32,4 +34,6 @@ def calibrate(
 ) -> Calibration:
     """Bootstrap, fit and check one day. Bad input raises InputError; a bad fit comes back rejected."""
     settings = settings or CalibrationSettings()
-    return check(fit_anchored(fit_free(prepare_market(day, settings)), past), settings, past)
+    screening = screen(day, settings, past)
+    fitted = fit_anchored(fit_free(prepare_market(screening.day, settings)), past)
+    return check(fitted, settings, past, screening)

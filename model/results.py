@@ -6,8 +6,11 @@ known is None.
 
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 from model.alerts import Alert, Status, status_of
+from model.market.periods import Period
+from model.market.quotes import term_label
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +23,16 @@ class ParameterEstimate:
     is_at_bound: bool
     is_fixed: bool
     is_undetermined: bool
+
+
+class Place(NamedTuple):
+    """Where an option stands in the grid: the same from day to day, even if its dates or strike roll."""
+
+    instrument: str
+    index_name: str
+    expiry: str
+    tenor: str
+    strike: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +59,25 @@ class VolError:
     tenor_years: float
     quote: str = "normal_vol"
     quoted_value: float = 0.0
+
+    @property
+    def label(self) -> str:
+        strike = "" if self.strike == "ATM" else self.strike
+        return " ".join(filter(None, (term_label(self.expiry, self.tenor), strike, self.instrument)))
+
+    @property
+    def is_in_basket(self) -> bool:
+        return self.in_fit or self.is_outlier
+
+    @property
+    def place(self) -> Place:
+        expiry, tenor = _as_period(self.expiry, self.expiry_years), _as_period(self.tenor, self.tenor_years)
+        strike = "any level" if self.strike.endswith("%") else self.strike
+        return Place(self.instrument, self.index, expiry, tenor, strike)
+
+
+def _as_period(label: str, years: float) -> str:
+    return str(Period(months=round(12 * years))) if "-" in label else label
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,12 +161,24 @@ class KeyQuantity:
 
 
 @dataclass(frozen=True, slots=True)
+class Check:
+    """A figure held against its limit. `subject` says of what, where one check has several rows."""
+
+    name: str
+    subject: str
+    value: float
+    limit: float
+    is_passed: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Calibration:
     """One model fitted to one currency on one date.
 
     `rmse_bp` and `max_error_bp` are over the `vol_errors` that are `in_fit`. `free_rmse_bp` and
     `anchored_rmse_bp` are those of the two global fits, before any local weights; the second is None
-    without an anchor.
+    without an anchor. `rmse_with_outliers_bp` is over the whole basket, and `atm_rmse_bp` over every
+    quoted at-the-money swaption; a run that is older than those figures has None.
     """
 
     date: date
@@ -156,6 +200,9 @@ class Calibration:
     curve_definitions: tuple[CurveDefinition, ...]
     curve_quotes: tuple[CurveQuote, ...]
     alerts: tuple[Alert, ...]
+    checks: tuple[Check, ...] = ()
+    rmse_with_outliers_bp: float | None = None
+    atm_rmse_bp: float | None = None
 
     @property
     def status(self) -> Status:
@@ -171,9 +218,16 @@ class Calibration:
 class Past:
     """What earlier days contribute to today's result.
 
-    `anchor` is the last earlier day that was not rejected, and `last_date` the last earlier day that
-    was stored at all.
+    `anchor` is the last earlier day that is released, and `is_approved` says that a person has overruled
+    its rejection. `last_date` is the last earlier day that was stored at all, and `copy_of` a recent one
+    with the very same quotes. `replaces` is today's own released revision, if it has other quotes.
+    `is_recorded` says that this comes from a store, so that to have no anchor is to be a first day.
     """
 
     anchor: Calibration | None = None
     last_date: date | None = None
+    is_approved: bool = False
+    copy_of: date | None = None
+    replaces: Calibration | None = None
+    is_recorded: bool = False
+    realised_correlation: float | None = None

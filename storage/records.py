@@ -5,12 +5,38 @@ import json
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from model.alerts import Status
 from model.results import Calibration
 from model.settings import CalibrationSettings
+from model.support.grouping import grouped
 from storage.errors import StorageError
+
+Action = Literal["approve", "withdraw"]
+State = Literal["released", "approved", "waiting", "rejected", "withdrawn"]
+
+
+class DayKey(NamedTuple):
+    """What the revisions of one day share."""
+
+    date: datetime.date
+    currency: str
+    model: str
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """A person's word on a stored run."""
+
+    action: Action
+    decided_by: str
+    reason: str
+    decided_at: datetime.datetime
+
+    def __str__(self) -> str:
+        done = "approved" if self.action == "approve" else "withdrawn"
+        return f"{done} by {self.decided_by} at {self.decided_at:%Y-%m-%d %H:%M} UTC: {self.reason}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,6 +45,7 @@ class Record:
 
     `is_demo` marks all that `hjmflow demo` stores, and `is_synthetic` its generated days. Demo days have
     revisions and anchors of their own, apart from real days. `uid` is unique among all databases.
+    `decision` is the last one on this run, and it and `is_released` are as they stood when the row was read.
     """
 
     calibration_id: int
@@ -45,6 +72,33 @@ class Record:
     uid: str
     flow_run_id: str | None
     created_at: datetime.datetime
+    rmse_with_outliers_bp: float | None = None
+    atm_rmse_bp: float | None = None
+    needs_approval: bool = False
+    copy_of: datetime.date | None = None
+    replaces_id: int | None = None
+    decision: Action | None = None
+    is_released: bool = True
+
+    @property
+    def day_key(self) -> DayKey:
+        return DayKey(self.date, self.currency, self.model)
+
+    @property
+    def state(self) -> State:
+        """Why the run is released, or why it is not."""
+        if self.decision:
+            return "approved" if self.is_released else "withdrawn"
+        if self.status == "rejected":
+            return "rejected"
+        return "released" if self.is_released else "waiting"
+
+    @property
+    def held_back(self) -> str:
+        """For a run that is not released, a message that says so and gives the command that overrules it."""
+        words = {"rejected": "was rejected", "waiting": "waits for approval", "withdrawn": "was withdrawn"}
+        command = f'hjmflow approve {self.calibration_id} --reason "..."'
+        return f"{self.label} {words[self.state]}. If it is right, release it with `{command}`."
 
     @property
     def settings(self) -> CalibrationSettings:
@@ -94,6 +148,9 @@ class Provenance:
     flow_run_id: str | None = None
     is_demo: bool = False
     is_synthetic: bool = False
+    needs_approval: bool = False
+    copy_of: datetime.date | None = None
+    replaces_id: int | None = None
 
 
 @lru_cache(maxsize=64)
@@ -107,6 +164,7 @@ def _parse_settings(text: str) -> CalibrationSettings | None:
 def _effective(settings: CalibrationSettings, currency: str) -> dict[str, Any]:
     """The settings that can change this currency's numbers, in a form that compares."""
     values = settings.model_dump(exclude={"conventions"})
+    del values["gates"]["require_approval"]
     values["basket"]["weights"] = list(settings.basket.weights.items())  # The last match wins.
     market = settings.conventions.currencies.get(currency)
     values["market"] = market and market.model_dump(exclude={"time_zone"})
@@ -115,19 +173,28 @@ def _effective(settings: CalibrationSettings, currency: str) -> dict[str, Any]:
 
 
 def outdated(revisions: Iterable[Record]) -> list[Record]:
-    """The days that rest, directly or through other days, on an anchor that is no longer the right one.
+    """The runs that rest, directly or through other days, on an anchor that is no longer the right one.
 
     `revisions` holds every revision of real days, in order of date and revision.
     """
-    days: dict[tuple[str, str, datetime.date], list[Record]] = {}
-    for record in revisions:
-        days.setdefault((record.currency, record.model, record.date), []).append(record)
     anchors: dict[tuple[str, str], int] = {}
     found: dict[int | None, Record] = {}
-    for (currency, model, _), records in days.items():
-        newest = records[-1]
-        if newest.anchor_id != anchors.get((currency, model)) or newest.anchor_id in found:
-            found[newest.calibration_id] = newest
-        if good := [record for record in records if record.status != "rejected"]:
-            anchors[currency, model] = good[-1].calibration_id
+    for (_, currency, model), day in grouped(revisions, lambda record: record.day_key).items():
+        released = [record for record in day if record.is_released]
+        if standing := _standing(day, released):
+            # It may have been redone already, and been held back.
+            tries = [r for r in day if r.revision >= standing.revision and r.snapshot == standing.snapshot]
+            right = anchors.get((currency, model))
+            if right in found or all(record.anchor_id != right for record in tries):
+                found[standing.calibration_id] = standing
+        if released:
+            anchors[currency, model] = released[-1].calibration_id
     return list(found.values())
+
+
+def _standing(day: list[Record], released: list[Record]) -> Record | None:
+    """The revision that stands for a day: one that waits, the current one, or else one that was rejected."""
+    newest = day[-1]
+    if released and newest.state != "waiting":
+        return released[-1]
+    return None if newest.state == "withdrawn" else newest

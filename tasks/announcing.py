@@ -41,6 +41,11 @@ class Notice:
         return {name: printable(text) for name, text in asdict(self).items()}
 
 
+def held_back(record: Record) -> Notice:
+    """That a day needs a person, and the command for it."""
+    return Notice("", record.state, "error" if record.state == "rejected" else "warning", record.held_back)
+
+
 @retried_step
 def emit_alerts(workspace: Workspace) -> dict[Record, tuple[Alert, ...]]:
     """Emit each alert that has not been announced, even from a run that crashed, and return them."""

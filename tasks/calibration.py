@@ -9,19 +9,22 @@ from prefect.runtime import flow_run
 
 from model.calibration.fitting import fit_anchored, fit_free
 from model.calibration.preparation import prepare_market
-from model.checks import gates
+from model.checks import gates, ticks
 from model.market.conventions import Conventions
 from model.market.quotes import DayQuotes
 from model.results import Calibration, Past
 from model.settings import CalibrationSettings
 from storage.errors import UnavailableError
-from storage.lake import snapshot_of
+from storage.lake import snapshots_on
 from storage.readers import Batch, QuoteTable, Source, read_source
 from storage.records import Provenance, Record
 from tasks.step import Workspace, retried_step, step
 
 Purpose = Literal["real", "demo", "synthetic"]
 """A real day, the demo's bundled day, or one that the demo generated."""
+
+_RECENT_DAYS = 30
+"""How many stored days a day is compared with, to find that it is a copy of one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,31 +54,38 @@ def keep_snapshot(workspace: Workspace, day: DayQuotes, purpose: Purpose) -> str
 
 @retried_step
 def look_back(workspace: Workspace, day: DayQuotes, settings: CalibrationSettings, purpose: Purpose) -> Plan:
-    """Only earlier days are consulted, and a demo's days are kept apart from real ones."""
+    """No later day is consulted, and a demo's days are kept apart from real ones."""
     store, is_demo = workspace.store, purpose != "real"
     currency, model, eve = day.currency, settings.model, day.date - timedelta(days=1)
+    revisions = store.records(currency, model, day.date, day.date, revisions="all", demo=is_demo)
+    recent = store.records(currency, model, last=eve, revisions="all", demo=is_demo, limit=_RECENT_DAYS)
     anchors = store.records(currency, model, last=eve, revisions="current", demo=is_demo, limit=1)
-    earlier = store.records(currency, model, last=eve, demo=is_demo, limit=1)
+    names = snapshots_on(day, [day.date, *(record.date for record in recent)])
+    copies = [record.date for record in recent if record.snapshot == names[record.date]]
+    released = [record for record in revisions if record.is_released]
+    is_correction = released and released[-1].snapshot != names[day.date]
     origin = Provenance(
-        snapshot=snapshot_of(day),
+        snapshot=names[day.date],
         settings=settings,
         anchor_id=anchors[0].calibration_id if anchors else None,
-        previous_date=earlier[0].date if earlier else None,
+        previous_date=recent[-1].date if recent else None,
         sources=", ".join(sorted({quote.source for quote in day.quotes} - {""})),
         flow_run_id=flow_run.id,
         is_demo=is_demo,
         is_synthetic=purpose == "synthetic",
+        copy_of=copies[0] if copies else None,
+        replaces_id=released[-1].calibration_id if is_correction else None,
     )
-    newest = store.records(currency, model, day.date, day.date, demo=is_demo)
-    is_same = newest and newest[0].was_made_from(origin.snapshot, settings, origin.anchor_id)
-    return Plan(origin, newest[0] if is_same else None)
+    is_same = revisions and revisions[-1].was_made_from(origin.snapshot, settings, origin.anchor_id)
+    return Plan(origin, revisions[-1] if is_same else None)
 
 
 @retried_step
 def load_past(workspace: Workspace, origin: Provenance) -> Past:
-    return workspace.store.past(origin.anchor_id, origin.previous_date)
+    return workspace.store.past_of(origin)
 
 
+screen = step("screen", ticks.screen)
 bootstrap = step("bootstrap", prepare_market)
 calibrate = step("calibrate", fit_free)
 anchor = step("anchor", fit_anchored)

@@ -16,6 +16,7 @@ def publish_to(
     day: date | None,
     currency: str | None,
     model: str | None,
+    force: bool,
 ) -> list[Record]:
     with closing(open_target()) as target:
-        return publish(workspace.store, target, day, currency, model)
+        return publish(workspace.store, target, day, currency, model, force)

@@ -53,6 +53,8 @@ def calibration(day=MONDAY, *, rejected=False, level=0.1 + 0.2, **changes):
             results.CurveQuote("ois", "ESTR", "", "60M", "rate", 0.02, None, None, False, "a twin", None, {}),
         ),
         alerts=(Alert("note", "info", AWKWARD_TEXT), *([REJECTION] if rejected else [])),
+        checks=(results.Check("no_fit", "", 0.3, 8.0, True),),
+        atm_rmse_bp=0.4,
     )
     return replace(made, **changes)
 

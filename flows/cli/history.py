@@ -1,12 +1,13 @@
 """`history`: stored calibrations and their parameters, a row for each day."""
 
 import sys
+from dataclasses import asdict
 from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter, validators
 
 from flows.cli.options import Currency, Date, First, Json, Last, Model
-from flows.cli.output import figure, note, print_json, print_table
+from flows.cli.output import figure, note, print_json, print_table, say
 from flows.settings import load_settings
 from model.errors import InputError, suggestion
 from storage.csv_text import csv_text
@@ -17,6 +18,8 @@ _COLUMNS = (
     *("rmse_bp", "max_error_bp", "free_rmse_bp", "anchored_rmse_bp"),
     *("anchor_id", "is_regime_change", "is_demo", "is_synthetic", "sources"),
 )
+_LAST_COLUMNS = ("rmse_with_outliers_bp", "atm_rmse_bp", "is_released", "state")
+"""In CSV these follow the parameters, whose places are older."""
 _LABELS = ("calibration_id", "date", "currency", "model", "revision", "status")
 Values = dict[int, dict[str, float]]
 
@@ -57,6 +60,11 @@ def history(
         records = records[-limit:] if limit else records
         parameters = store.values("parameters", records)
         quantities = store.values("key_quantities", records if parameter or csv or json else [])
+        days = {(record.day_key, record.is_demo) for record in records}
+        every = store.records(
+            currency, model, first or date, last or date, revisions="all", demo=demo or None
+        )
+        decisions = store.decisions(r for r in every if (r.day_key, r.is_demo) in days)
         if not records:
             note(f"No calibration in {store.name} matches. `hjmflow run` or `hjmflow demo` adds to it.")
 
@@ -69,19 +77,25 @@ def history(
     names = parameter or names
     if json:
         parts = {"parameters": parameters, "key_quantities": quantities}
-        print_json([_as_json(record, parts, set(names)) for record in records])
+        decided = {record: {"decisions": list(map(asdict, decisions.get(record, ())))} for record in records}
+        print_json([_as_json(record, parts, set(names)) | decided[record] for record in records])
     elif csv:
-        rows = (
-            [*(getattr(r, c) for c in _COLUMNS), *map(values[r.calibration_id].get, names)] for r in records
-        )
-        sys.stdout.write(csv_text([*_COLUMNS, *names], rows))
+        rows = (_as_cells(record, values[record.calibration_id], names) for record in records)
+        sys.stdout.write(csv_text([*_COLUMNS, *names, *_LAST_COLUMNS], rows))
     elif records:
         header = ("id", "date", "ccy", "model", "rev", "status", "rmse_bp", *names, "")
         print_table(header, (_as_row(record, values[record.calibration_id], names) for record in records))
+        if lines := [f"{r.calibration_id}, {r.label}, was {d}" for r in decisions for d in decisions[r]]:
+            say("\n" + "\n".join(f"Calibration {line}" for line in lines))
+
+
+def _as_cells(record: Record, values: dict[str, float], names: list[str]) -> list[Any]:
+    first, last = ([getattr(record, name) for name in columns] for columns in (_COLUMNS, _LAST_COLUMNS))
+    return [*first, *map(values.get, names), *last]
 
 
 def _as_json(record: Record, parts: dict[str, Values], names: set[str]) -> dict[str, Any]:
-    return {column: getattr(record, column) for column in _COLUMNS} | {
+    return {column: getattr(record, column) for column in (*_COLUMNS, *_LAST_COLUMNS)} | {
         part: {name: value for name, value in values[record.calibration_id].items() if name in names}
         for part, values in parts.items()
     }
@@ -89,6 +103,7 @@ def _as_json(record: Record, parts: dict[str, Values], names: set[str]) -> dict[
 
 def _as_row(record: Record, values: dict[str, float], names: list[str]) -> list[str]:
     marks = {
+        record.state: record.state not in ("released", "rejected"),
         "synthetic": record.is_synthetic,
         "demo": record.is_demo and not record.is_synthetic,
         "new regime": record.is_regime_change,

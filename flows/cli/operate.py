@@ -1,6 +1,5 @@
-"""`publish`, `status`, `replay`, `serve` and `init`: running the service."""
+"""`publish`, `replay`, `serve` and `init`: running the service."""
 
-import datetime
 import os
 from dataclasses import asdict
 from pathlib import Path
@@ -33,46 +32,31 @@ def publish(
     date: Date = None,
     currency: Currency = None,
     model: Model = None,
+    force: Annotated[bool, Parameter(help="Also send the days that the target seems to have.")] = False,
     json: Json = False,
 ) -> int:
     settings = load_settings()
     if to == "":
         raise InputError("--to is empty. Give a database URL, a folder or a target's name.")
     settings.targets_for(to, format)
-    filters = {"date": date, "currency": currency, "model": model}
+    filters = {"date": date, "currency": currency, "model": model, "force": force}
     summary = launch("flows.publishing:publish", to=to and conceal(to), file_format=format, **filters)
     if json:
         names = ("date", "currency", "model", "calibration_id", "revision")
-        sent = {
-            k: [{name: getattr(r, name) for name in names} for r in v] for k, v in summary.published.items()
+        changes = {
+            change: {
+                target: [{n: getattr(r, n) for n in names} for r in runs]
+                for target, runs in by_target.items()
+            }
+            for change, by_target in (("published", summary.published), ("removed", summary.removed))
         }
-        print_json({"published": sent, "failures": list(map(asdict, summary.failures))})
+        print_json(changes | {"failures": list(map(asdict, summary.failures))})
     code = finish(summary, note if json else say)
     if not code and not any(summary.published.values()):
         with settings.open_store() as store:
             if not store.records(currency, model, date, date, revisions="current", demo=False, limit=1):
-                note("No such day is stored. Rejected days and the demo's are never published.")
+                note("No such day is released. Rejected days and the demo's are never published.")
     return code
-
-
-def status(*, date: Date = None, currency: Currency = None, model: Model = None, json: Json = False) -> int:
-    from flows.schedule.health import check_health
-
-    settings = load_settings({"model": model} if model else None)
-    with settings.open_store() as store:
-        report = check_health(settings, store, datetime.datetime.now(datetime.UTC), date, currency)
-    if json:
-        print_json(list(map(asdict, report)))
-    else:
-        rows = []
-        for day in report:
-            targets, faults = ", ".join(day.published_to) or "-", "; ".join(day.problems) or "none"
-            rows.append((day.currency, day.model, str(day.date), day.status, targets, faults))
-        print_table(("currency", "model", "due", "status", "published to", "problems"), rows)
-    problems = {problem for health in report for problem in health.problems}
-    if not problems:
-        return 0
-    return 3 if problems == {"rejected"} else 1
 
 
 def replay(
@@ -152,3 +136,6 @@ def init(
             raise InputError(f"{file} exists, and was left as it is. Name another place, or move it away.")
         write_local(file, _TEMPLATE.read_bytes())
     say(f"Wrote {file}. Every setting in it is optional; a schedule needs [[sources]].")
+
+
+from flows.cli.watch import status  # noqa: E402, F401

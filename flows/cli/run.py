@@ -50,7 +50,12 @@ def _load(settings: Settings, outcomes: list[Outcome]) -> list[Calibration]:
 
 
 def _json(calibration: Calibration, outcome: Outcome) -> dict[str, Any]:
-    return calibration_json(calibration, outcome.record) | {"is_new": outcome.is_new}
+    return calibration_json(calibration, outcome.record) | _standing(outcome)
+
+
+def _standing(outcome: Outcome) -> dict[str, Any]:
+    record = outcome.record
+    return {"is_new": outcome.is_new, "is_released": record.is_released, "state": record.state}
 
 
 def demo(
@@ -106,6 +111,8 @@ def run(
         say(f"\n{done} as calibration {outcome.record.calibration_id}, revision {outcome.record.revision}.")
         if outcome is not summary.outcomes[-1]:
             say()
+    for record in summary.held_back:
+        note(record.held_back)
     return finish(summary)
 
 
@@ -148,6 +155,9 @@ def backfill(
         _print_rejected(settings, summary)
     elif not summary.failures:
         note("There is no day to do.")
+    if held_back := summary.held_back:  # The first may be all that keeps the others back.
+        more = f" `hjmflow history` shows the {len(held_back) - 1} other(s)." if held_back[1:] else ""
+        note(held_back[0].held_back + more)
     return finish(summary)
 
 
@@ -169,19 +179,17 @@ def _print_rejected(settings: Settings, summary: Summary) -> None:
         rows = []
         for record in summary.rejected:
             errors = [alert.message for alert in alerts[record.calibration_id] if alert.severity == "error"]
-            rows.append((record.label, " ".join(errors)))
+            rows.append((record.label, str(record.calibration_id), " ".join(errors)))
         say()
-        print_table(("rejected", "why"), rows)
+        print_table(("rejected", "id", "why"), rows)
 
 
 def _backfill_json(summary: Summary) -> dict[str, Any]:
     names = ("date", "currency", "model", "calibration_id", "revision", "status", "rmse_bp")
-    days = [
-        {name: getattr(o.record, name) for name in names} | {"is_new": o.is_new} for o in summary.outcomes
-    ]
+    days = [{name: getattr(o.record, name) for name in names} | _standing(o) for o in summary.outcomes]
     return {
         "days": days,
-        "rejected": [day for day in days if day["status"] == "rejected"],
+        "rejected": [day for day in days if day["status"] == "rejected" and not day["is_released"]],
         "failures": list(map(asdict, summary.failures)),
         "outdated": [{name: getattr(record, name) for name in names} for record in summary.outdated],
     }

@@ -9,10 +9,10 @@ from typing import Any
 from prefect.client.schemas.objects import State
 
 from flows.runtime.summary import Failure, Outcome, RunFailedError, Summary, outdated_message
+from flows.runtime.targets import open_configured
 from flows.settings import Settings, TargetSettings, load_settings
 from model.errors import HjmflowError, InputError
 from storage.records import Record, outdated
-from storage.targets import open_target
 from tasks import announcing
 from tasks.announcing import Notice
 from tasks.publishing import publish_to
@@ -47,11 +47,14 @@ class Run:
         day: date | None = None,
         currency: str | None = None,
         model: str | None = None,
+        force: bool = False,
     ) -> None:
         for name, target in targets.items():
             with self.apart(f"target {name}"):
-                opener = partial(open_target, target.url, target.format, target.storage_options)
-                self.summary.published[name] = publish_to(self.workspace, opener, day, currency, model)
+                opener = partial(open_configured, target)
+                done = publish_to(self.workspace, opener, day, currency, model, force)
+                self.summary.published[name] = [record for record in done if record.is_released]
+                self.summary.removed[name] = [record for record in done if not record.is_released]
 
     def find_outdated(self) -> None:
         records = [outcome.record for outcome in self.summary.outcomes]
@@ -73,6 +76,7 @@ class Run:
         for notice in notices:
             announcing.emit_notice(notice)
         found = [(r, Notice(r.label, a.code, a.severity, a.message)) for r in alerts for a in alerts[r]]
+        found += [(r, announcing.held_back(r)) for r in alerts if r.state in ("rejected", "waiting")]
 
         records = [outcome.record for outcome in self.summary.outcomes]
         if records or notices:

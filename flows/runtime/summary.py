@@ -28,16 +28,22 @@ class Failure:
 
 @dataclass(slots=True)
 class Summary:
-    """`outdated` are the later days that rest on a replaced revision, and `published` is by target."""
+    """`outdated` are the later days that rest on a replaced revision. The last two are by target."""
 
     outcomes: list[Outcome] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
     outdated: list[Record] = field(default_factory=list)
     published: dict[str, list[Record]] = field(default_factory=dict)
+    removed: dict[str, list[Record]] = field(default_factory=dict)
 
     @property
     def rejected(self) -> list[Record]:
-        return [outcome.record for outcome in self.outcomes if outcome.record.status == "rejected"]
+        """Not those that a person has approved."""
+        return [record for record in self.held_back if record.status == "rejected"]
+
+    @property
+    def held_back(self) -> list[Record]:
+        return [outcome.record for outcome in self.outcomes if not outcome.record.is_released]
 
     @property
     def exit_code(self) -> int:
@@ -57,7 +63,7 @@ class RunFailedError(HjmflowError):
         return f"RunFailedError({str(self)!r})"
 
     def __str__(self) -> str:
-        rejected = [f"{record.label} was rejected." for record in self.summary.rejected]
+        rejected = [record.held_back for record in self.summary.rejected]
         return listed([*map(str, self.summary.failures), *rejected], most=5)
 
 
@@ -67,6 +73,6 @@ def outdated_message(records: list[Record]) -> str:
         days.setdefault(f"{record.currency} {record.model}", []).append(record.date)
     series = "; ".join(f"{name} on {listed(list(map(str, dates)), most=6)}" for name, dates in days.items())
     return (
-        f"These later days rest on an old revision or on a gap that is now filled: {series}. "
+        f"These later days rest on an old revision, a withdrawn day or a gap that is now filled: {series}. "
         "`hjmflow backfill --outdated` redoes them."
     )

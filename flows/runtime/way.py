@@ -1,8 +1,10 @@
 """The one way of a day, whether `run`, `backfill` or `demo` sends it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from flows.runtime.frame import Run
+from flows.schedule.clock import MarketClock
 from model.calibration.fitting import FreeFit
 from model.market.quotes import DayQuotes
 from model.settings import CalibrationSettings
@@ -20,15 +22,23 @@ def record_day(
     """Snapshot, bootstrap, calibrate, check and store a day that has been ingested.
 
     The curves and the free fit depend on no other day, so a backfill's workers make them ahead of their
-    turn. `head_start` then gives their result.
+    turn. `head_start` then gives their result, which holds unless a bad tick is taken out.
     """
     steps.keep_snapshot(run.workspace, day, purpose)
+    if purpose == "real":
+        MarketClock(run.settings, day.currency).refuse_future(day)
     plan = steps.look_back(run.workspace, day, settings, purpose)
     if plan.repeats and not force:
         run.add(plan.repeats, is_new=False)
         return
     past = steps.load_past(run.workspace, plan.origin)
-    free = head_start() if head_start else steps.calibrate(steps.bootstrap(day, settings))
+    screening = steps.screen(day, settings, past)
+    if head_start and not screening.left_out:
+        free = head_start()
+    else:
+        free = steps.calibrate(steps.bootstrap(screening.day, settings))
     fitted = steps.anchor(free, past)
-    checked = steps.check(fitted, settings, past)
-    run.add(*steps.store(run.workspace, checked, plan.origin, force))
+    checked = steps.check(fitted, settings, past, screening)
+    # Today's policy holds, even for a day that is redone with its stored settings.
+    must_wait = purpose == "real" and run.settings.market(day.currency).calibration.gates.require_approval
+    run.add(*steps.store(run.workspace, checked, replace(plan.origin, needs_approval=must_wait), force))

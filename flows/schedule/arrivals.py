@@ -4,19 +4,23 @@ import logging
 import time
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
 from flows.runtime.frame import Run
 from flows.schedule.clock import MarketClock
+from flows.schedule.shortfall import shortfall
 from flows.settings.schema import SourceSettings, fill
+from model.alerts import Alert
 from model.errors import HjmflowError, InputError
 from model.market.quotes import DayQuotes
+from model.support.grouping import grouped
 from storage.errors import UnavailableError
 from storage.inbox import Sighting, look
-from storage.readers import Source
+from storage.lake import snapshot_of
+from storage.readers import QuoteTable, Source
 from storage.secrets import redact, reveal
-from tasks.calibration import ingest_all
+from tasks.calibration import ingest
 from tasks.step import Workspace, retried_step, sparing_tasks, tell
 
 _SETTLE_WHEN_ASKED = 2.0
@@ -31,7 +35,10 @@ class NotArrivedError(InputError):
 
 @dataclass
 class Delivery:
-    """The files that one market owes for one day. Times are seconds since the epoch."""
+    """The files that one market owes for one day. Times are seconds since the epoch.
+
+    `known` holds the snapshots of a day that was held back, and is looked at again in case it has changed.
+    """
 
     run: Run
     currency: str
@@ -39,6 +46,8 @@ class Delivery:
     deadline: float = 0.0
     settle_seconds: float = _SETTLE_WHEN_ASKED
     is_catch_up: bool = False
+    known: frozenset[str] = frozenset()
+    _incomplete: DayQuotes | None = None
     _seen: list[Sighting | None] = field(default_factory=list)
     _seen_since: float = 0.0
     _first_look: float = 0.0
@@ -50,15 +59,23 @@ class Delivery:
         return f"{self.currency} {self.day}"
 
     def poll(self) -> DayQuotes | None:
-        """The day's quotes once its files are complete, or None while it is worth waiting."""
+        """The day's quotes once they are complete or the deadline has passed, or None until then."""
         self._first_look = self._first_look or time.time()
         try:
-            return self._try_reading()
+            quotes = self._try_reading()
         except (NotArrivedError, UnavailableError) as error:
             if time.time() >= self.deadline:
                 raise
             self._tell_once(f"{error} Waiting.")
             return None
+        if quotes is None or time.time() >= self.deadline:
+            return quotes
+        if quotes is not self._incomplete:
+            if (lack := shortfall(self.run, quotes)) is None:
+                return quotes
+            self._incomplete = quotes
+            self._tell_once(f"its files are incomplete. {lack} Waiting.")
+        return None
 
     def wait(self) -> DayQuotes:
         while (quotes := self.poll()) is None:
@@ -76,7 +93,10 @@ class Delivery:
         patterns = self.run.settings.sources_of(self.currency)
         seen = self._look(patterns)
         if seen != self._seen:
-            self._seen, self._seen_since, self._lacking = seen, time.time(), ""
+            self._seen, self._seen_since = seen, time.time()
+            self._lacking, self._incomplete = "", None
+        if self._incomplete:
+            return self._incomplete
         present = [pattern for pattern, sighting in zip(patterns, seen, strict=True) if sighting]
         for pattern in patterns:
             if pattern not in present and not (pattern.optional and present):
@@ -90,7 +110,7 @@ class Delivery:
             self._tell_once("its files have just changed. Waiting until they stay the same.")
             return None
         try:
-            quotes = self._read(present)
+            quotes = self._read(patterns, present)
         except InputError as error:
             if self._look(patterns) != seen:
                 return None
@@ -98,18 +118,28 @@ class Delivery:
             raise
         return quotes if self._look(patterns) == seen else None
 
-    def _read(self, patterns: Sequence[SourceSettings]) -> DayQuotes:
-        sources = [self._source(pattern) for pattern in patterns]
-        table = ingest_all(self.run.workspace, sources, self.run.settings.calibration.conventions)
-        if (self.day, self.currency) not in table.days():
-            names = ", ".join(source.name for source in sources)
+    def _read(self, patterns: Sequence[SourceSettings], present: Sequence[SourceSettings]) -> DayQuotes:
+        conventions, key = self.run.settings.calibration.conventions, (self.day, self.currency)
+        batches = [ingest(self.run.workspace, self._source(pattern), conventions) for pattern in present]
+        giving = [
+            pattern
+            for pattern, batch in zip(present, batches, strict=True)
+            if batch.fixings or any(row.day == key for row in batch.rows)
+        ]
+        left_out = [pattern for pattern in patterns if pattern not in giving]
+        table = QuoteTable(batches)
+        quotes = table.day(*key) if key in table.days() else None
+        needed = [pattern for pattern in left_out if not pattern.optional]
+        if quotes is None or needed:
+            names = self._names(needed or present)
             raise NotArrivedError(f"{names}: there are no {self.currency} quotes for {self.day}.")
-        quotes = table.day(self.day, self.currency)
-        quoting = {quote.source for quote in quotes.quotes}
-        for pattern, source in zip(patterns, sources, strict=True):
-            if not pattern.optional and not any(name.startswith(source.name) for name in quoting):
-                raise NotArrivedError(f"{source.name}: there are no {self.currency} quotes for {self.day}.")
-        return quotes
+        if not left_out:
+            return quotes
+        message = f"Left out, being optional and absent or without this day: {self._names(left_out)}."
+        return replace(quotes, alerts=(*quotes.alerts, Alert("missing_source", "warning", message)))
+
+    def _names(self, patterns: Sequence[SourceSettings]) -> str:
+        return redact(", ".join(self._fill(pattern.path) for pattern in patterns))
 
     def _look(self, patterns: Sequence[SourceSettings]) -> list[Sighting | None]:
         with sparing_tasks():
@@ -145,15 +175,20 @@ def named_sources(files: Sequence[str], options: Mapping[str, str] | None) -> li
 
 
 def due_days(run: Run, currency: str, scheduled: datetime, wait: bool) -> list[Delivery]:
-    """The business day of the scheduled time, after any recent ones that are missing from the history."""
+    """The business day of the scheduled time, after any recent ones that are missing or were held back."""
     clock = MarketClock(run.settings, currency)
     today, schedule = clock.date_at(scheduled), clock.schedule
     settle = schedule.settle_seconds if wait else min(schedule.settle_seconds, _SETTLE_WHEN_ASKED)
     model = run.settings.market(currency).calibration.model
-    stored = {record.date for record in run.workspace.store.records(currency, model, last=today, demo=False)}
-    recent = clock.days_before(today, schedule.catch_up_days)
-    missed = [day for day in recent if day not in stored and day > min(stored, default=today)]
-    deliveries = [Delivery(run, currency, day, 0.0, settle, is_catch_up=True) for day in missed]
+    runs = run.workspace.store.records(currency, model, last=today, revisions="all", demo=False)
+    stored = grouped(runs, lambda record: record.date)
+    deliveries = []
+    for day in clock.days_before(today, schedule.catch_up_days):
+        revisions = stored.get(day, [])
+        is_missed = not revisions and day > min(stored, default=today)
+        if is_missed or (revisions and revisions[-1].state in ("rejected", "withdrawn")):
+            known = frozenset(record.snapshot for record in revisions)
+            deliveries.append(Delivery(run, currency, day, 0.0, settle, is_catch_up=True, known=known))
     if not clock.is_business_day(today):
         tell(f"{currency} {today} is not a business day on the {clock.calendar} calendar.")
         return deliveries
@@ -185,8 +220,9 @@ def arrivals(run: Run, deliveries: Sequence[Delivery]) -> Iterator[DayQuotes]:
                             raise InputError(
                                 f"{error} Check the feed, and run again when it is in."
                             ) from None
-                        tell(f"{delivery.label} is still missing: {error}", logging.WARNING)
-                if quotes is not None:
+                        if not delivery.known:
+                            tell(f"{delivery.label} is still missing: {error}", logging.WARNING)
+                if quotes is not None and snapshot_of(quotes) not in delivery.known:
                     yield quotes
         if not any(queues.values()):
             return

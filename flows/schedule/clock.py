@@ -1,11 +1,12 @@
 """Business dates, by the clock and the calendar of each market."""
 
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from flows.settings import Settings
 from model.errors import InputError
 from model.market import dates
+from model.market.quotes import DayQuotes
 
 
 class MarketClock:
@@ -23,6 +24,10 @@ class MarketClock:
 
     def date_at(self, moment: datetime) -> date:
         return moment.astimezone(self.zone).date()
+
+    def refuse_future(self, day: DayQuotes) -> None:
+        if day.date > (today := self.date_at(datetime.now(UTC))):
+            raise day.error(f"is in the future: it is {today} in {self.zone.key}. Check the date.")
 
     def is_business_day(self, day: date) -> bool:
         return dates.is_business_day(self.calendar, day)

@@ -1,19 +1,27 @@
-"""Whether each market's last business day is in and published."""
+"""Whether each market's last business day is in and published, and what else is left to do."""
 
 import datetime
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from typing import Any
 
+from flows.runtime.targets import open_configured
 from flows.schedule.clock import MarketClock
 from flows.settings import Settings
 from model.errors import HjmflowError
+from storage.records import DayKey, Decision, Record, outdated
 from storage.sql.store import Store
-from storage.targets import open_target, publishable
+
+Holdings = dict[str, dict[DayKey, str]]
 
 
 @dataclass(frozen=True, slots=True)
 class Health:
-    """`status` is that of the day's newest revision, or `missing`. `problems` is empty when all is well."""
+    """`status` and `state` are those of the day's newest revision, or `missing`.
+
+    `problems` is empty when all is well. `outdated` and `waiting` are the market's runs of any day or model.
+    """
 
     currency: str
     model: str
@@ -22,6 +30,11 @@ class Health:
     calibration_id: int | None
     published_to: tuple[str, ...]
     problems: tuple[str, ...]
+    state: str
+    rmse_bp: float | None
+    decisions: tuple[Decision, ...]
+    outdated: tuple[dict[str, Any], ...]
+    waiting: tuple[dict[str, Any], ...]
 
 
 def check_health(
@@ -30,6 +43,7 @@ def check_health(
     now: datetime.datetime,
     day: datetime.date | None = None,
     currency: str | None = None,
+    is_strict: bool = False,
 ) -> list[Health]:
     """The markets are those with a source, or else those with a stored day."""
     currencies = [currency] if currency else settings.currencies
@@ -38,25 +52,114 @@ def check_health(
         raise HjmflowError(
             f"No real day is stored in {store.name}, and no source is set in {settings.file_name}."
         )
-    held: dict[str, set[str]] = {}
+    holdings: Holdings = {}
     down = []
     for name, target in settings.targets.items():
         try:
-            with closing(open_target(target.url, target.format, target.storage_options)) as opened:
-                held[name] = opened.published()
+            with closing(open_configured(target)) as opened:
+                holdings[name] = opened.held()
         except HjmflowError as error:
             down.append(f"target {name}: {error}")
 
     report = []
     for code in currencies:
         due = day or MarketClock(settings, code).last_due(now)
-        name = settings.market(code).calibration.model
-        newest = next(iter(store.records(code, name, due, due, demo=False)), None)
-        status = newest.status if newest else "missing"
-        current = {record.uid for record in publishable(store, due, code, name)}
-        lacking = [f"not published to {target}" for target, uids in held.items() if current - uids]
-        problems = ([status] if status in ("missing", "rejected") else []) + lacking + down
-        published = tuple(target for target, uids in held.items() if current & uids)
-        newest_id = newest.calibration_id if newest else None
-        report.append(Health(code, name, due, status, newest_id, published, tuple(problems)))
+        key = DayKey(due, code, settings.market(code).calibration.model)
+        report.append(_health_of(store, key, holdings, down, is_strict))
     return report
+
+
+def _health_of(store: Store, key: DayKey, holdings: Holdings, down: list[str], is_strict: bool) -> Health:
+    runs = store.records(key.currency, revisions="all", demo=False)
+    revisions = [run for run in runs if run.day_key == key]
+    newest = revisions[-1] if revisions else None
+    current = next((run for run in reversed(revisions) if run.is_released), None)
+    published = [name for name, held in holdings.items() if current and _holds(held, current)]
+    behind = outdated(runs)
+    waiting = [run for run in {run.day_key: run for run in runs}.values() if run.state == "waiting"]
+
+    problems: list[str] = []
+    if newest is None:
+        problems.append("missing")
+    elif current is None or newest.state in ("rejected", "waiting"):
+        problems.append(newest.state)
+    problems += [f"not published to {name}" for name in holdings if current and name not in published]
+    for name, held in holdings.items():
+        if stale := [str(run.date) for run in runs if run.state == "withdrawn" and _holds(held, run)]:
+            problems.append(f"{name} still holds what was withdrawn on {', '.join(stale)}")
+    if is_strict:
+        warnings = {"warning": current and current.status == "warning"}
+        warnings |= {"outdated days": bool(behind), "days waiting": bool(waiting)}
+        problems += [name for name, is_so in warnings.items() if is_so]
+
+    return Health(
+        currency=key.currency,
+        model=key.model,
+        date=key.date,
+        status=newest.status if newest else "missing",
+        calibration_id=newest.calibration_id if newest else None,
+        published_to=tuple(published),
+        problems=(*problems, *down),
+        state=newest.state if newest else "missing",
+        rmse_bp=newest.rmse_bp if newest else None,
+        decisions=tuple(each for decisions in store.decisions(revisions).values() for each in decisions),
+        outdated=tuple(run.identity for run in behind),
+        waiting=tuple(run.identity for run in waiting),
+    )
+
+
+def _holds(held: dict[DayKey, str], run: Record) -> bool:
+    return held.get(run.day_key, "").startswith(run.uid)
+
+
+_METRICS = {
+    "healthy": "1 if the last due day has no problem.",
+    "due_date_seconds": "The last due business day, as its midnight in UTC.",
+    "day_status": "1 for the status of that day's newest revision.",
+    "day_state": "1 for whether that revision is released, and why.",
+    "rmse_bp": "The RMSE of that revision, in basis points.",
+    "published": "1 if the target holds that day's current revision.",
+    "outdated_days": "How many days rest on an anchor that is no longer the right one.",
+    "waiting_days": "How many days wait for approval.",
+    "checked_seconds": "When this was written.",
+}
+
+
+def prometheus_text(report: list[Health], targets: list[str], now: datetime.datetime) -> str:
+    """The report as gauges in Prometheus's text format."""
+    lines = {
+        name: [f"# HELP hjmflow_{name} {text}", f"# TYPE hjmflow_{name} gauge"]
+        for name, text in _METRICS.items()
+    }
+    for health in report:
+        for name, labels, value in _samples(health, targets, now):
+            labels = {"currency": health.currency, "model": health.model} | labels
+            pairs = ",".join(f'{key}="{_escaped(text)}"' for key, text in labels.items())
+            lines[name].append(f"hjmflow_{name}{{{pairs}}} {value:.15g}")
+    return "\n".join(line for metric in lines.values() for line in metric)
+
+
+def _samples(
+    health: Health, targets: list[str], now: datetime.datetime
+) -> Iterator[tuple[str, dict[str, str], float]]:
+    yield "healthy", {}, not health.problems
+    yield (
+        "due_date_seconds",
+        {},
+        datetime.datetime.combine(health.date, datetime.time(), datetime.UTC).timestamp(),
+    )
+    for status in ("accepted", "warning", "rejected", "missing"):
+        yield "day_status", {"status": status}, health.status == status
+    for state in ("released", "approved", "waiting", "rejected", "withdrawn", "missing"):
+        yield "day_state", {"state": state}, health.state == state
+    if health.rmse_bp is not None:
+        yield "rmse_bp", {}, health.rmse_bp
+    for target in targets:
+        yield "published", {"target": target}, target in health.published_to
+    yield "outdated_days", {}, len(health.outdated)
+    yield "waiting_days", {}, len(health.waiting)
+    yield "checked_seconds", {}, int(now.timestamp())
+
+
+def _escaped(text: str) -> str:
+    return text.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")

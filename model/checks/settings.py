@@ -1,11 +1,26 @@
 """The limits under `[gates]`."""
 
-from pydantic import Field
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Annotated, Self
 
+from pydantic import AfterValidator, Field, model_validator
+
+from model.alerts import CODES, Alert, Severity
+from model.errors import suggestion
+from model.market.conventions import PeriodText
 from model.support.frozen import Frozen
 
 
+def _alert_code(code: str) -> str:
+    if code not in CODES:
+        raise ValueError(f"the alert {code!r} is not known. {suggestion(code, CODES)}")
+    return code
+
+
 class GateSettings(Frozen):
+    WHEN_ABSENT = {"feed_controls": False}
+
     max_outlier_share: float = Field(0.05, ge=0, le=0.25)
     outlier_min_bp: float = Field(5.0, gt=0)
     outlier_min_share: float = Field(0.1, ge=0)
@@ -23,3 +38,34 @@ class GateSettings(Frozen):
     """A curve of ten years or more on which no rate reaches this is taken to be in the wrong unit."""
     min_vol_bp: float = Field(3.0, gt=0)
     max_vol_bp: float = Field(800.0, gt=0)
+
+    feed_controls: bool = True
+    """Ask whether the quotes are today's market, and not only whether the model fits them."""
+    max_lost_quotes: int = Field(3, ge=0)
+    max_lost_share: float = Field(0.04, ge=0, le=1)
+    expected_curves: dict[Annotated[str, AfterValidator(str.upper)], tuple[PeriodText, ...]] = {}
+    """The maturities at which each index must be quoted."""
+    expected_expiries: tuple[PeriodText, ...] = ()
+    expected_tenors: tuple[PeriodText, ...] = ()
+    max_pillar_ratio: float = Field(3.5, gt=1)
+    """On a first day, the most that a pillar's maturity may be of the previous one's plus a year."""
+    min_median_vol_bp: float = Field(10.0, ge=0)
+    max_curve_move_bp: float = Field(50.0, gt=0)
+    max_curve_move_sigmas: float = Field(6.0, ge=0)
+    """A curve may move by this many of the daily deviations that the options implied, if that is more."""
+    max_basis_move_bp: float = Field(20.0, gt=0)
+    max_vol_move: float = Field(0.25, gt=0)
+
+    severities: dict[Annotated[str, AfterValidator(_alert_code)], Severity] = {}
+    require_approval: bool = False
+    """Release no day until a person has approved it."""
+
+    @model_validator(mode="after")
+    def _expected_grid_is_whole(self) -> Self:
+        if bool(self.expected_expiries) != bool(self.expected_tenors):
+            raise ValueError("expected_expiries and expected_tenors make a grid together. Give both.")
+        return self
+
+    def graded(self, alerts: Iterable[Alert]) -> tuple[Alert, ...]:
+        """The alerts, with the severities that are set here."""
+        return tuple(replace(a, severity=self.severities.get(a.code, a.severity)) for a in alerts)

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
-from datetime import date
+from datetime import UTC, date, datetime
 from typing import Any
 
 import sqlalchemy as sa
 
 from model import results
 from model.alerts import Alert
+from storage.records import Decision
 from storage.secrets import printable
 
 metadata = sa.MetaData()
@@ -20,6 +21,17 @@ def required(kind: Any, *names: str) -> list[sa.Column[Any]]:
 
 def optional(kind: Any, *names: str) -> list[sa.Column[Any]]:
     return [sa.Column(name, kind) for name in names]
+
+
+class _Moment(sa.TypeDecorator[datetime]):
+    """A time in UTC. SQLite keeps no time zone, and PostgreSQL answers in the session's."""
+
+    impl = sa.DateTime(timezone=True)
+    cache_ok = True
+    python_type = datetime
+
+    def process_result_value(self, value: Any, dialect: sa.Dialect) -> Any:
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
 
 
 calibrations = sa.Table(
@@ -37,7 +49,11 @@ calibrations = sa.Table(
     *optional(sa.Date, "previous_date"),
     *required(sa.Text, "snapshot", "sources", "settings", "code_version", "uid"),
     *optional(sa.Text, "flow_run_id"),
-    *required(sa.DateTime(timezone=True), "created_at"),
+    *required(_Moment, "created_at"),
+    *optional(sa.Double, "rmse_with_outliers_bp", "atm_rmse_bp"),
+    sa.Column("needs_approval", sa.Boolean, nullable=False, server_default=sa.false()),
+    *optional(sa.Date, "copy_of"),
+    *optional(sa.Integer, "replaces_id"),
     sa.UniqueConstraint("currency", "is_demo", "model", "business_date", "revision", name="one_revision"),
     sa.CheckConstraint("status IN ('accepted', 'warning', 'rejected')", name="known_status"),
 )
@@ -54,7 +70,12 @@ unannounced = sa.Table("unannounced", metadata, _owner())
 
 visible_calibrations = sa.table("visible_calibrations", sa.column("calibration_id"))
 
-_COLUMN_NAMES = {"index": "index_name", "start": "start_label", "until": "until_date"}
+releases = sa.table(
+    "releases", sa.column("calibration_id"), sa.column("decision"), sa.column("is_released", sa.Boolean)
+)
+"""The view that says which runs are released, for the other views, anchors, pricing and publishing."""
+
+_COLUMN_NAMES = {"index": "index_name", "start": "start_label", "until": "until_date", "limit": "limit_value"}
 """Fields whose names are reserved words in SQL."""
 
 
@@ -70,14 +91,14 @@ class Part:
         """The column of each of the row type's fields, in the fields' order."""
         return {f.name: self.table.c[_COLUMN_NAMES.get(f.name, f.name)] for f in fields(self.row_type)}
 
-    def rows(self, calibration_id: int, items: Iterable[Any]) -> list[dict[str, Any]]:
+    def rows(self, calibration_id: int, items: Iterable[Any], first: int = 0) -> list[dict[str, Any]]:
         names = {name: column.name for name, column in self.columns.items()}
         rows: list[dict[str, Any]] = [
             {"calibration_id": calibration_id, "ordinal": ordinal}
             | {column: getattr(item, name) for name, column in names.items()}
-            for ordinal, item in enumerate(items)
+            for ordinal, item in enumerate(items, first)
         ]
-        for free_text in names.keys() & {"message", "note"}:
+        for free_text in names.keys() & {"message", "note", "reason", "decided_by"}:
             for row in rows:
                 row[free_text] = printable(row[free_text])
         return rows
@@ -108,9 +129,12 @@ PARTS: dict[str, Part] = {}
 """By the name that the table shares with the field of `Calibration`."""
 
 
+def _owned(name: str, *columns: sa.Column[Any]) -> sa.Table:
+    return sa.Table(name, metadata, _owner(), sa.Column("ordinal", sa.Integer, primary_key=True), *columns)
+
+
 def _part(name: str, row_type: type, *columns: sa.Column[Any]) -> None:
-    position = sa.Column("ordinal", sa.Integer, primary_key=True)
-    PARTS[name] = Part(row_type, sa.Table(name, metadata, _owner(), position, *columns))
+    PARTS[name] = Part(row_type, _owned(name, *columns))
 
 
 _part(
@@ -174,3 +198,18 @@ _part(
     *required(_Floats, "jacobian"),
 )
 _part("alerts", Alert, *required(sa.Text, "code", "severity", "message"))
+_part(
+    "checks",
+    results.Check,
+    *required(sa.Text, "name", "subject"),
+    *required(sa.Double, "value", "limit_value"),
+    *required(sa.Boolean, "is_passed"),
+)
+
+DECISIONS = Part(
+    Decision,
+    _owned(
+        "decisions", *required(sa.Text, "action", "decided_by", "reason"), *required(_Moment, "decided_at")
+    ),
+)
+"""The only rows that are added to a run after it is stored."""

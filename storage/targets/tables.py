@@ -1,17 +1,22 @@
 """What is published: the same tables and columns in every kind of target."""
 
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
 
-from storage.records import StoredCalibration
-from storage.sql.schema import PARTS, calibrations
+from storage.records import Record, StoredCalibration
+from storage.sql import schema
+from storage.sql.store import Store
 
 PREFIX = "hjmflow_"
 DAY_KEY = ("business_date", "currency", "model")
 
+# Listed by name, so that a new column of the store does not appear here by itself.
 _SUMMARY = ("calibration_id", "revision", "status", "rmse_bp", "max_error_bp", "uid", "created_at")
-# Listed by name: targets are never migrated, so a new column of the store must not appear here by itself.
+_ADDED_FIGURES = ("rmse_with_outliers_bp", "atm_rmse_bp")
 _PARTS = {
     "parameters": "name value std_error is_at_bound is_fixed is_undetermined",
     "vol_errors": """instrument expiry tenor index_name strike forward annuity market_vol_bp model_vol_bp
@@ -19,40 +24,67 @@ _PARTS = {
     "implied_vols": "index_name expiry tenor expiry_years tenor_years forward annuity model_vol_bp",
     "curve_points": "index_name pillar_date discount_factor zero_rate forward_rate",
     "local_weights": "index_name until_date qhat shift",
+    "curve_definitions": "index_name kind interpolation is_discounting node_dates node_values",
+    "alerts": "code severity message",
+    "decisions": "action decided_by reason decided_at",
 }
+ADDED_COLUMNS = (*_ADDED_FIGURES, "edition")
+"""The columns of `calibrations` that a target of the first release lacks."""
+
+_RUNS_AT_ONCE = 50
 
 metadata = sa.MetaData()
 
 
-def _table(name: str, columns: list[sa.Column[Any]], *keys: sa.Column[Any]) -> sa.Table:
+def _sources(part: str) -> list[sa.ColumnElement[Any]]:
+    """The store's columns that a part publishes. JSON goes as text, which every kind of target can hold."""
+    columns = [schema.metadata.tables[part].c[name] for name in (*_PARTS[part].split(), "calibration_id")]
+    return [sa.cast(c, sa.Text).label(c.name) if c.name.startswith("node_") else c for c in columns]
+
+
+def _table(name: str, columns: Sequence[Any], last: sa.Column[Any]) -> sa.Table:
     return sa.Table(
         PREFIX + name,
         metadata,
         sa.Column("business_date", sa.Date, primary_key=True),
         sa.Column("currency", sa.String(16), primary_key=True),
         sa.Column("model", sa.String(16), primary_key=True),
-        *(sa.Column(column.name, column.type, nullable=column.nullable) for column in columns),
-        *keys,
+        *(sa.Column(each.name, each.type, nullable=getattr(each, "nullable", False)) for each in columns),
+        last,
     )
 
 
-TABLES = {"calibrations": _table("calibrations", [calibrations.c[name] for name in _SUMMARY])} | {
+_FIGURES = [schema.calibrations.c[name] for name in (*_SUMMARY, *_ADDED_FIGURES)]
+TABLES = {"calibrations": _table("calibrations", _FIGURES, sa.Column("edition", sa.Text))} | {
     part: _table(
-        part,
-        [PARTS[part].table.c[name] for name in (*names.split(), "calibration_id")],
-        sa.Column("ordinal", sa.Integer, primary_key=True, autoincrement=False),
+        part, _sources(part), sa.Column("ordinal", sa.Integer, primary_key=True, autoincrement=False)
     )
-    for part, names in _PARTS.items()
+    for part in _PARTS
 }
 
 
-def rows_of(stored: StoredCalibration) -> dict[str, list[dict[str, Any]]]:
-    """A day's rows for each table, with the columns in the table's order."""
-    record = stored.record
-    key = dict(zip(DAY_KEY, (record.date, record.currency, record.model), strict=True))
-    tables = {"calibrations": [key | {name: getattr(record, name) for name in _SUMMARY}]}
-    for part in _PARTS:
-        rows = PARTS[part].rows(record.calibration_id, getattr(stored.calibration, part))
-        names = TABLES[part].c.keys()[len(key) :]
-        tables[part] = [key | {name: row[name] for name in names} for row in rows]
-    return tables
+@dataclass(frozen=True, slots=True)
+class Parcel:
+    """A day as it is published: the `rows` of each table, and a way to `load` the whole run."""
+
+    record: Record
+    edition: str
+    rows: dict[str, list[tuple[Any, ...]]]
+    load: Callable[[], StoredCalibration]
+
+
+def parcels(store: Store, editions: dict[Record, str]) -> Iterator[list[Parcel]]:
+    """The parcels of these runs, some dozens at a time."""
+    records = list(editions)
+    for start in range(0, len(records), _RUNS_AT_ONCE):
+        some = records[start : start + _RUNS_AT_ONCE]
+        parts = {part: store.select(part, _sources(part), some) for part in _PARTS}
+        yield [_parcel(store, record, editions[record], parts) for record in some]
+
+
+def _parcel(store: Store, record: Record, edition: str, parts: dict[str, dict[int, list[Any]]]) -> Parcel:
+    key = record.day_key
+    rows = {"calibrations": [(*key, *(getattr(record, column.name) for column in _FIGURES), edition)]}
+    for part, found in parts.items():
+        rows[part] = [(*key, *row, ordinal) for ordinal, row in enumerate(found[record.calibration_id])]
+    return Parcel(record, edition, rows, partial(store.load, record.calibration_id))

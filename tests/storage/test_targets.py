@@ -96,10 +96,10 @@ def test_a_slow_publisher_cannot_put_back_an_old_revision(home_store, downstream
     with closing(open_target(downstream.url, downstream.format, downstream.options)) as target:
         put = target.put
 
-        def overtaken(stored, is_current):
+        def overtaken(*arguments):
             home_store.save(calibration(), origin("b"))
             downstream.publish(home_store)
-            return put(stored, is_current)
+            return put(*arguments)
 
         target.put = overtaken
         assert publish(home_store, target) == []

@@ -46,7 +46,7 @@ def test_more_than_a_few_bad_vols_reject_the_day():
 def judged(anchor=None, **changes):
     """The codes of the warnings and errors of the bundled day's fit, with these changes to it."""
     result = replace(paper_fit(), date=NEXT_DAY.date, alerts=(), **changes)
-    found = check(result, CalibrationSettings(), Past(anchor)).alerts
+    found = check(result, CalibrationSettings(gates={"feed_controls": False}), Past(anchor)).alerts
     return {alert.code: alert.severity for alert in found if alert.severity != "info"}
 
 

@@ -1,0 +1,99 @@
+"""`status` and `verify`: watching the service. Neither needs a Prefect server, or changes anything."""
+
+import datetime
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import asdict
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from flows.cli.options import Currency, Date, Json, Model
+from flows.cli.output import print_json, print_table, say
+from flows.runtime.targets import open_configured
+from flows.schedule.health import Health, check_health, prometheus_text
+from flows.settings import Settings, load_settings
+from model.alerts import listed
+from model.errors import HjmflowError, InputError
+from storage.sql.store import Store
+from storage.verification import Fault, verify_runs, verify_target
+
+_MOST_FAULTS = 40
+_FOR_A_PERSON = {"rejected", "waiting", "withdrawn", "warning", "outdated days", "days waiting"}
+"""Problems that call for a look at the day, where the others call for a repair."""
+
+
+def status(
+    *,
+    date: Date = None,
+    currency: Currency = None,
+    model: Model = None,
+    fail_on_warning: Annotated[
+        bool, Parameter(help="Also fail on a day with warnings, and on outdated or waiting days.")
+    ] = False,
+    prometheus: Annotated[bool, Parameter(help="Print metrics for a node exporter's text file.")] = False,
+    json: Json = False,
+) -> int:
+    if json and prometheus:
+        raise InputError("Give either --json or --prometheus.")
+    settings, now = load_settings({"model": model} if model else None), datetime.datetime.now(datetime.UTC)
+    with settings.open_store() as store:
+        report = check_health(settings, store, now, date, currency, fail_on_warning)
+    if json:
+        print_json(list(map(asdict, report)))
+    elif prometheus:
+        say(prometheus_text(report, list(settings.targets), now))
+    else:
+        _print_health(report)
+    problems = {problem for health in report for problem in health.problems}
+    if not problems:
+        return 0
+    return 3 if problems <= _FOR_A_PERSON else 1
+
+
+def _print_health(report: list[Health]) -> None:
+    rows, remarks = [], []
+    for day in report:
+        verdict = day.status if day.state in ("released", day.status) else f"{day.status}, {day.state}"
+        targets, problems = ", ".join(day.published_to) or "-", "; ".join(day.problems) or "none"
+        rows.append((day.currency, day.model, str(day.date), verdict, targets, problems))
+        remarks += [f"{day.currency} {day.date} was {decision}" for decision in day.decisions]
+        if day.state == "rejected":
+            remarks.append(f'`hjmflow approve {day.calibration_id} --reason "..."` overrules the rejection.')
+        if day.waiting:
+            names = listed([f"{run['date']} (calibration {run['calibration_id']})" for run in day.waiting])
+            remarks.append(f"{day.currency} is waiting for approval on {names}.")
+        if day.outdated:
+            names = listed([str(run["date"]) for run in day.outdated])
+            remarks.append(
+                f"{day.currency} is outdated on {names}. `hjmflow backfill --outdated` redoes them."
+            )
+    print_table(("currency", "model", "due", "status", "published to", "problems"), rows)
+    if remarks:
+        say("\n" + "\n".join(remarks))
+
+
+def verify(*, json: Json = False) -> int:
+    settings = load_settings()
+    with settings.open_store() as store:
+        faults = [*verify_runs(store, settings.open_lake()), *_target_faults(settings, store)]
+        runs = sum(len(store.records(revisions="all", demo=demo)) for demo in (False, True))
+    if json:
+        checked = {"runs": runs, "targets": list(settings.targets)}
+        print_json(checked | {"is_sound": not faults, "faults": list(map(asdict, faults))})
+    else:
+        for fault in faults[:_MOST_FAULTS]:
+            say(f"{fault.place}: {fault.problem}\n  {fault.remedy}")
+        verdict = f"{len(faults)} fault(s)" if faults else "all is sound"
+        more = " --json lists them all." if len(faults) > _MOST_FAULTS else ""
+        say(f"Checked {runs} run(s), the lake and {len(settings.targets)} target(s): {verdict}.{more}")
+    return 1 if faults else 0
+
+
+def _target_faults(settings: Settings, store: Store) -> Iterator[Fault]:
+    for name, target in settings.targets.items():
+        try:
+            with closing(open_configured(target)) as opened:
+                yield from verify_target(store, name, opened)
+        except HjmflowError as error:
+            yield Fault(f"target {name}", str(error), "Verify again once it can be read.")

@@ -1,0 +1,40 @@
+"""What can be said of a day's quotes with no earlier day to hold them against."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from statistics import median
+
+from model.checks.findings import Findings
+from model.checks.settings import GateSettings
+from model.market.dates import DAYS_A_YEAR
+from model.results import Calibration, Past
+
+
+def check_alone(found: Findings, result: Calibration, gates: GateSettings, past: Past) -> None:
+    """These reject the first day of a history. A later day is judged by what it has lost instead."""
+    is_first = gates.feed_controls and past.anchor is None
+    report = found.reject if is_first and past.is_recorded else found.warn
+    fitted = [row for row in result.vol_errors if row.in_fit]
+    free = sum(not row.is_fixed for row in result.parameters)
+    if found.falls_short("thin_basket", len(fitted), free + 1):
+        remedy = "Check that the file is whole, or else fix some parameters or widen the basket."
+        report("thin_basket", f"{len(fitted)} quotes cannot determine {free} parameters. {remedy}")
+    if not is_first:
+        return
+    level = median(row.market_vol_bp for row in fitted)
+    if found.falls_short("low_vols", level, gates.min_median_vol_bp):
+        message = f"The median vol is {level:.1f} bp, below {gates.min_median_vol_bp:g} bp."
+        report("low_vols", f"{message} Check that the vols are per year, and not per day.")
+    for index, ratio, start, end in _widest_gaps(result):
+        if found.exceeds("curve_gap", ratio, gates.max_pillar_ratio, index):
+            message = f"Quotes of the {index} curve are missing between {start:.3g} and {end:.3g} years."
+            report("curve_gap", f"{message} Check that the file is whole.")
+
+
+def _widest_gaps(result: Calibration) -> Iterator[tuple[str, float, float, float]]:
+    """Of each curve that the basket is priced on. Pillars may lie further apart, the further out they are."""
+    needed = {row.index for row in result.vol_errors if row.is_in_basket}
+    for curve in result.curve_definitions:
+        if curve.is_discounting or curve.index in needed:
+            years = [max((node - result.date).days, 0) / DAYS_A_YEAR for node in curve.node_dates]
+            yield curve.index, *max((end / (start + 1), start, end) for start, end in pairwise([0.0, *years]))

@@ -1,0 +1,204 @@
+"""Whether the day has all its quotes: by the last released day, and by the settings."""
+
+from collections import Counter
+from collections.abc import Iterator
+from datetime import timedelta
+from itertools import product
+from typing import NamedTuple
+
+from model.alerts import listed
+from model.calibration.basket import is_wanted
+from model.checks.findings import Findings
+from model.checks.settings import GateSettings
+from model.checks.ticks import Screening, maturity_years
+from model.errors import InputError
+from model.market import dates
+from model.market.periods import Period
+from model.market.quotes import Quote
+from model.products.options import option_of
+from model.products.underlyings import Underlyings
+from model.results import Calibration, CurveQuote, Past, VolError
+from model.settings import CalibrationSettings
+from model.support.grouping import grouped
+
+_LIQUID_YEARS = 30.5
+"""Beyond this, curve quotes come and go, and a run of lost ones is no lost region."""
+
+
+class _Losses(NamedTuple):
+    """Of the `expected` quotes of one curve or basket, those that are `lost`, and the whole `regions` too."""
+
+    subject: str
+    expected: int
+    lost: list[str]
+    regions: list[str]
+
+
+def check_missing_days(
+    found: Findings, result: Calibration, settings: CalibrationSettings, past: Past
+) -> None:
+    if last := past.last_date or (past.anchor and past.anchor.date):
+        calendar = settings.conventions.currency(result.currency).calendar
+        gap = dates.business_days(calendar, last + timedelta(1), result.date - timedelta(1))
+        if found.exceeds("missing_business_day", len(gap), 0):
+            found.warn("missing_business_day", f"Nothing is stored for {listed(list(map(str, gap)), 5)}.")
+
+
+def check_completeness(
+    found: Findings,
+    result: Calibration,
+    settings: CalibrationSettings,
+    past: Past,
+    screening: Screening | None,
+) -> None:
+    gates = settings.gates
+    for losses in _expected_losses(result, settings):
+        _judge(found, losses, "that the settings expect", gates)
+    if past.anchor is not None:
+        _check_since(found, result, past.anchor, settings, screening)
+    if past.replaces is not None:
+        lost = [row.label for row in _lost_options(result, past.replaces, screening) if not row.is_outlier]
+        lost += [_label(row) for row in _lost_curve_quotes(result, past.replaces)]
+        if found.exceeds("incomplete_delivery", len(lost), 0):
+            message = f"{len(lost)} quotes of this day's released revision are missing: {listed(lost)}."
+            found.reject("incomplete_delivery", f"{message} That revision stays current.")
+
+
+def _check_since(
+    found: Findings,
+    result: Calibration,
+    anchor: Calibration,
+    settings: CalibrationSettings,
+    screening: Screening | None,
+) -> None:
+    since, gates = f"that {anchor.date} had", settings.gates
+    lacks_a_source = any(alert.code == "missing_source" for alert in result.alerts)
+    indices = {row.index for row in result.curve_quotes}
+    lost_quotes = _lost_curve_quotes(result, anchor)
+    for index, rows in grouped(
+        (row for row in anchor.curve_quotes if row.is_used), lambda r: r.index
+    ).items():
+        if index in indices or not lacks_a_source:  # A whole curve may be what the optional file holds.
+            quotes = [(_label(row), maturity_years(row, anchor.date), row in lost_quotes) for row in rows]
+            _judge(found, _curve_losses(index, quotes), since, gates)
+
+    lost_options = _lost_options(result, anchor, screening)
+    basket = [row for row in anchor.vol_errors if row.is_in_basket]
+    lost = [row for row in lost_options if row.is_in_basket and _is_still_wanted(row, result, settings)]
+    regions = _lost_lines(
+        [(row.expiry, row.tenor) for row in basket], [(row.expiry, row.tenor) for row in lost]
+    )
+    _judge(found, _Losses("basket", len(basket), [row.label for row in lost], regions), since, gates)
+
+    others = [row.label for row in lost_options if not row.is_in_basket]
+    allowed = _allowed(len(anchor.vol_errors), gates)
+    if found.exceeds("lost_quotes", len(others), allowed, "options outside the basket"):
+        found.warn(
+            "lost_quotes", f"Outside the basket, {len(others)} quotes {since} are missing: {listed(others)}."
+        )
+
+
+def _allowed(expected: int, gates: GateSettings) -> int:
+    """A few: a small share of many quotes, and never over a quarter of a handful."""
+    return int(max(gates.max_lost_share * expected, min(gates.max_lost_quotes, expected / 4)))
+
+
+def _judge(found: Findings, losses: _Losses, whose: str, gates: GateSettings) -> None:
+    subject = f"{losses.subject} quotes {whose}"
+    has_too_many = found.exceeds("lost_quotes", len(losses.lost), _allowed(losses.expected, gates), subject)
+    has_region = found.exceeds("lost_region", len(losses.regions), 0, subject)
+    if losses.lost:
+        among = f", among them all of {listed(losses.regions)}" if has_region else ""
+        message = f"{len(losses.lost)} of the {losses.expected} {subject} are missing{among}"
+        report = found.reject if has_too_many or has_region else found.warn
+        report("lost_quotes", f"{message}: {listed(losses.lost, 30)}.")
+
+
+def _curve_losses(index: str, quotes: list[tuple[str, float, bool]]) -> _Losses:
+    """`quotes` holds the label and maturity of each, and whether it is lost. Three in a row are a region."""
+    quotes = sorted(quotes, key=lambda quote: quote[1])
+    runs: list[list[str]] = [[]]
+    for label, years, is_lost in quotes:
+        if is_lost and years < _LIQUID_YEARS:
+            runs[-1].append(label)
+        else:
+            runs.append([])
+    regions = [f"the {run[0]} to the {run[-1]}" for run in runs if len(run) >= 3]
+    return _Losses(index, len(quotes), [label for label, _, is_lost in quotes if is_lost], regions)
+
+
+def _lost_lines(expected: list[tuple[str, str]], lost: list[tuple[str, str]]) -> list[str]:
+    """The expiries and tenors that had several quotes and have none."""
+    lines = []
+    for axis, name in enumerate(("expiry", "tenor")):
+        before, gone = Counter(each[axis] for each in expected), Counter(each[axis] for each in lost)
+        lines += [
+            f"the {label} {name}" for label, count in gone.items() if label and count == before[label] > 1
+        ]
+    return lines
+
+
+def _label(row: CurveQuote) -> str:
+    return Quote(row.instrument, row.index, row.start, row.tenor, "", row.quote, row.value).label
+
+
+def _is_quoted(years: float, maturities: list[float]) -> bool:
+    return any(abs(each - years) < 0.015 + 0.01 * years for each in maturities)
+
+
+def _lost_curve_quotes(result: Calibration, earlier: Calibration) -> list[CurveQuote]:
+    """A quote is not lost if it has expired, or if another has its maturity: dated ones roll."""
+    labels = {(row.instrument, row.index, row.start, row.tenor) for row in result.curve_quotes}
+    maturities = _maturities(result)
+
+    def has_expired(row: CurveQuote) -> bool:
+        dated = [label for label in (row.start, row.tenor) if "-" in label]
+        return earlier.date < result.date and any(label <= str(result.date) for label in dated)
+
+    return [
+        row
+        for row in earlier.curve_quotes
+        if row.is_used
+        and (row.instrument, row.index, row.start, row.tenor) not in labels
+        and not has_expired(row)
+        and not _is_quoted(maturity_years(row, earlier.date), maturities.get(row.index, []))
+    ]
+
+
+def _maturities(day: Calibration) -> dict[str, list[float]]:
+    by_index = grouped(day.curve_quotes, lambda row: row.index)
+    return {index: [maturity_years(row, day.date) for row in rows] for index, rows in by_index.items()}
+
+
+def _lost_options(result: Calibration, earlier: Calibration, screening: Screening | None) -> list[VolError]:
+    """Whatever today's basket is, an option that was priced is not lost."""
+    places = {row.place for row in result.vol_errors}
+    lost = [row for row in earlier.vol_errors if row.place not in places]
+    if screening and screening.left_out:  # A curve that has lost its last quote cannot price them all.
+        delivered = {(quote.instrument, quote.start, quote.tenor) for quote in screening.day.quotes}
+        return [row for row in lost if (row.instrument, row.expiry, row.tenor) not in delivered]
+    return lost
+
+
+def _is_still_wanted(row: VolError, result: Calibration, settings: CalibrationSettings) -> bool:
+    quote = Quote(row.instrument, row.index, row.expiry, row.tenor, row.strike, row.quote, row.quoted_value)
+    underlyings = Underlyings(result.date, result.currency, settings.conventions)
+    try:
+        option = option_of(underlyings, row.instrument, row.expiry, row.tenor, row.strike, row.index)
+    except InputError:  # It has expired.
+        return False
+    return is_wanted(quote, option, settings)
+
+
+def _expected_losses(result: Calibration, settings: CalibrationSettings) -> Iterator[_Losses]:
+    gates, maturities = settings.gates, _maturities(result)
+    for index, terms in gates.expected_curves.items():
+        if settings.conventions.index(index.partition("/")[0]).currency == result.currency:
+            years = {f"{term} {index}": Period.parse(term).years for term in terms}
+            quoted = maturities.get(index, [])
+            yield _curve_losses(index, [(name, y, not _is_quoted(y, quoted)) for name, y in years.items()])
+    if grid := list(product(gates.expected_expiries, gates.expected_tenors)):
+        swaptions = [row.place for row in result.vol_errors if row.instrument == "swaption"]
+        priced = {(Period.parse(place.expiry), Period.parse(place.tenor)) for place in swaptions}
+        lost = [(e, t) for e, t in grid if (Period.parse(e), Period.parse(t)) not in priced]
+        yield _Losses("swaption", len(grid), [f"{e}x{t}" for e, t in lost], _lost_lines(grid, lost))

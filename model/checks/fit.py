@@ -1,0 +1,86 @@
+"""Whether the model fits the quotes, and whether it is still the model of the day before."""
+
+from collections.abc import Iterator
+
+from model.alerts import listed
+from model.checks.findings import Findings
+from model.checks.settings import GateSettings
+from model.dynamics.description import family
+from model.results import Calibration
+
+_NEGLIGIBLE = {"h": 1e-4, "lambda": 0.05}
+"""Factor vols and mean reversions below these are all alike: their ratios say nothing."""
+
+
+def check_fit(found: Findings, result: Calibration, gates: GateSettings) -> None:
+    _check_rmse(found, result, gates)
+    outliers = [
+        f"{row.label} (quoted {row.market_vol_bp:.1f} bp, model {row.model_vol_bp:.1f})"
+        for row in result.vol_errors
+        if row.is_outlier
+    ]
+    if found.exceeds("outliers", len(outliers), 0):
+        found.warn("outliers", f"Left out of the fit as outliers: {listed(outliers, 40)}.")
+    if names := [row.name for row in result.parameters if row.is_at_bound]:
+        found.inform("parameter_at_bound", f"On a bound: {listed(names)}.")
+    if names := [row.name for row in result.parameters if row.is_undetermined]:
+        found.inform("undetermined_parameter", f"Not determined by the basket: {listed(names)}.")
+
+
+def _check_rmse(found: Findings, result: Calibration, gates: GateSettings) -> None:
+    """A day is rejected by its global RMSE, which local weights cannot flatter."""
+    rmse = result.anchored_rmse_bp if result.is_anchored and result.anchored_rmse_bp else result.free_rmse_bp
+    worst = max((row for row in result.vol_errors if row.in_fit), key=lambda row: abs(row.error_bp))
+    finding = f"The RMSE is {rmse:.2f} bp, worst at the {worst.label} ({worst.error_bp:+.1f} bp)"
+    is_poor = found.exceeds("poor_fit", max(rmse, result.rmse_bp), gates.warn_rmse_bp)
+    if found.exceeds("no_fit", rmse, gates.reject_rmse_bp):
+        found.reject("no_fit", f"{finding}, above the limit of {gates.reject_rmse_bp:g} bp. Check the vols.")
+    elif rmse > gates.warn_rmse_bp:
+        found.warn("poor_fit", f"{finding}, above {gates.warn_rmse_bp:g} bp.")
+    elif is_poor:
+        message = f"The exact fit takes the basket's RMSE from {rmse:.2f} to {result.rmse_bp:.2f} bp."
+        found.warn("poor_fit", message)
+
+
+def check_stability(found: Findings, result: Calibration, anchor: Calibration, gates: GateSettings) -> None:
+    if found.exceeds("regime_change", result.is_regime_change, 0):
+        message = (
+            f"The free fit ({result.free_rmse_bp:.2f} bp) replaces the one anchored to {anchor.date} "
+            f"({result.anchored_rmse_bp:.2f} bp)."
+        )
+        found.warn("regime_change", message)
+    if moves := jumps(anchor.values, result.values, gates, found):
+        found.warn("parameter_jump", f"Since {anchor.date}: {listed(moves)}.")
+    if moves := list(_key_jumps(found, result, anchor, gates)):
+        found.warn("key_quantity_jump", f"Since {anchor.date}: {listed(moves)}.")
+
+
+def jumps(
+    before: dict[str, float], after: dict[str, float], gates: GateSettings, found: Findings | None = None
+) -> list[str]:
+    """The correlations, factor vols and faster mean reversions that moved by more than the gates allow."""
+    found, moves = found or Findings(), []
+    for name in [name for name in after if name in before]:
+        old, new = before[name], after[name]
+        if family(name) == "rho":
+            move, limit = abs(new - old), gates.jump_correlation
+        elif family(name) in _NEGLIGIBLE and name != "lambda1":
+            low, high = sorted(max(value, _NEGLIGIBLE[family(name)]) for value in (old, new))
+            move, limit = high / low, gates.jump_factor
+        else:
+            continue
+        if found.exceeds("parameter_jump", move, limit, name):
+            moves.append(f"{name} went from {old:.4g} to {new:.4g}")
+    return moves
+
+
+def _key_jumps(
+    found: Findings, result: Calibration, anchor: Calibration, gates: GateSettings
+) -> Iterator[str]:
+    before = {row.name: row.value for row in anchor.key_quantities}
+    for row in result.key_quantities:
+        old, is_vol = before.get(row.name), row.name.startswith("vol_")
+        if old is not None and (is_vol or row.name == "correlation_2Y_10Y"):
+            limit = gates.jump_key_vol * old if is_vol else gates.jump_correlation
+            if found.exceeds("key_quantity_jump", abs(row.value - old), limit, row.name):
+                yield f"{row.name} went from {old:.4g} to {row.value:.4g}"

@@ -1,0 +1,55 @@
+"""Whether the quotes are an earlier day's under a new date."""
+
+from math import isclose, nan
+
+from model.checks.findings import Findings
+from model.checks.settings import GateSettings
+from model.results import Calibration, Past
+
+Values = dict[tuple[str, ...], float]
+
+
+def check_staleness(found: Findings, result: Calibration, gates: GateSettings, past: Past) -> None:
+    """Rates and vols that are both stale reject the day. Either alone can be a quiet market."""
+    if past.anchor is not None:
+        vols = _repeated(found, "option", _option_quotes(result), _option_quotes(past.anchor), gates)
+        rates = _repeated(found, "curve", _curve_quotes(result), _curve_quotes(past.anchor), gates)
+        stale = [text for text in (vols, rates) if text] or _stale_curves(found, result, past.anchor, gates)
+        if stale:
+            report = found.reject if vols and rates and gates.feed_controls else found.warn
+            message = f"The feed looks stale: {' and '.join(stale)} equal those of {past.anchor.date}."
+            report("stale_feed", message)
+        if vols and rates:
+            return
+    if gates.feed_controls and found.exceeds("stale_feed", past.copy_of is not None, 0, "whole day"):
+        found.reject("stale_feed", f"The feed looks stale: every quote equals that of {past.copy_of}.")
+
+
+def _stale_curves(
+    found: Findings, result: Calibration, anchor: Calibration, gates: GateSettings
+) -> list[str]:
+    """One of several curves can be stuck while the others move."""
+    indices = [curve.index for curve in result.curve_definitions]
+    if len(indices) == 1 or not gates.feed_controls:
+        return []
+    before = _curve_quotes(anchor)
+    repeats = (_repeated(found, index, _curve_quotes(result, index), before, gates) for index in indices)
+    return [text for text in repeats if text]
+
+
+def _repeated(found: Findings, subject: str, today: Values, before: Values, gates: GateSettings) -> str:
+    """Words like `144 of 144 option quotes` if these are stale, and else none."""
+    same = sum(isclose(value, before.get(key, nan), rel_tol=1e-12) for key, value in today.items())
+    most_allowed = gates.stale_share * len(today) - 1e-9  # To reach the share is to be stale.
+    if today and found.exceeds("stale_feed", same, int(most_allowed), f"{subject} quotes"):
+        return f"{same} of {len(today)} {subject} quotes"
+    return ""
+
+
+def _option_quotes(day: Calibration) -> Values:
+    return {(r.instrument, r.expiry, r.tenor, r.index, r.strike): r.quoted_value for r in day.vol_errors}
+
+
+def _curve_quotes(day: Calibration, index: str | None = None) -> Values:
+    rows = [row for row in day.curve_quotes if row.is_used and index in (None, row.index)]
+    return {(row.instrument, row.index, row.start, row.tenor): row.value for row in rows}

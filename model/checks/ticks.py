@@ -1,0 +1,180 @@
+"""Single bad curve quotes, found before the bootstrap by how they moved since the last released day."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import chain
+from math import log
+from statistics import median
+
+from model.alerts import listed
+from model.checks.findings import Findings
+from model.checks.moves import widening
+from model.checks.settings import GateSettings
+from model.errors import InputError
+from model.market.dates import DAYS_A_YEAR
+from model.market.periods import Period
+from model.market.quotes import BP, DayQuotes, Quote
+from model.results import Calibration, CurveQuote, Past
+from model.settings import CalibrationSettings
+from model.support.grouping import grouped
+
+BAD_TICK = "a bad tick"
+"""The note of a quote that was left out. Its `repricing_error` is by how much its rate was off."""
+
+_MOST_TICKS = 2
+_LEAST_QUOTES = 5
+_KINK_MULTIPLE = 1.5
+_SAME_YEARS = 5 / DAYS_A_YEAR
+
+
+@dataclass(frozen=True, slots=True)
+class _Point:
+    """A quote as a rate, today and on the anchor's day. A bad one is `off` by so much."""
+
+    quote: Quote
+    years: float
+    rate: float
+    old_rate: float
+    off: float = 0.0
+
+    @property
+    def move(self) -> float:
+        return self.rate - self.old_rate
+
+    def __str__(self) -> str:
+        flipped = ", a flipped sign" if abs(self.rate + self.old_rate) < 0.2 * abs(self.old_rate) else ""
+        move = f"went from {self.old_rate / BP:.2f} to {self.rate / BP:.2f} bp{flipped}"
+        return f"{self.quote.label} {move} ({self.quote.where})"
+
+    def as_row(self) -> CurveQuote:
+        quote = self.quote
+        labels = quote.instrument, quote.index, quote.start, quote.tenor, quote.quote
+        return CurveQuote(*labels, quote.value, None, None, False, BAD_TICK, self.off, {})
+
+
+@dataclass(frozen=True, slots=True)
+class Screening:
+    """`day` is what goes on to the bootstrap: the quotes without those that are `left_out`.
+
+    Where a curve has too many bad ticks, they are no single faults: all stay in, and the day is rejected.
+    """
+
+    day: DayQuotes
+    ticks: tuple[_Point, ...] = ()
+    most_on_a_curve: int = 0
+    left_out: tuple[CurveQuote, ...] = ()
+
+
+def screen(day: DayQuotes, settings: CalibrationSettings, past: Past) -> Screening:
+    if past.anchor is None or not settings.gates.feed_controls:
+        return Screening(day)
+    wider = widening(settings, day.currency, past.anchor.date, day.date)
+    by_curve = [_ticks_of(points, settings.gates, wider) for points in _families(day, past.anchor)]
+    ticks, most = tuple(chain(*by_curve)), max(map(len, by_curve), default=0)
+    if not 0 < most <= _MOST_TICKS:
+        return Screening(day, ticks, most)
+    bad = {tick.quote for tick in ticks}
+    rest = replace(day, quotes=tuple(quote for quote in day.quotes if quote not in bad))
+    return Screening(rest, ticks, most, tuple(tick.as_row() for tick in ticks))
+
+
+def check_ticks(found: Findings, screening: Screening, anchor: Calibration) -> None:
+    names = listed([str(tick) for tick in screening.ticks], 6)
+    finding = f"moved unlike their neighbours since {anchor.date}: {names}"
+    if found.exceeds("erratic_curve", screening.most_on_a_curve, _MOST_TICKS):
+        found.reject("erratic_curve", f"{len(screening.ticks)} quotes {finding}. Check the feed.")
+    elif screening.ticks:
+        found.warn("curve_quote_out_of_line", f"Left out of the curves as bad ticks, having {finding}.")
+
+
+def maturity_years(quote: Quote | CurveQuote, today: date) -> float:
+    """Roughly when a curve quote ends, from its labels alone."""
+
+    def years(label: str) -> float:
+        if "-" in label:  # A date, or a contract's month.
+            return (date.fromisoformat(f"{label}-15"[:10]) - today).days / DAYS_A_YEAR
+        return Period.parse(label).years if label[:1].isdigit() else 0.0
+
+    return years(quote.tenor) if "-" in quote.tenor else years(quote.start) + years(quote.tenor)
+
+
+def _as_rate(quote: Quote | CurveQuote, today: date) -> tuple[float, float] | None:
+    """Its maturity and rate, or None for a quote that the bootstrap will have to judge."""
+    try:
+        years = maturity_years(quote, today)
+        if quote.quote == "discount_factor":
+            return years, -log(quote.value) / years
+    except (InputError, ValueError, ZeroDivisionError):
+        return None
+    return years, 1 - quote.value / 100 if quote.quote == "price" else quote.value
+
+
+def _families(day: DayQuotes, anchor: Calibration) -> Iterator[list[_Point]]:
+    """Today's quotes that the anchor has too, by instrument and index, in order of maturity."""
+
+    def family(quote: Quote | CurveQuote) -> tuple[str, str, str]:
+        return quote.instrument, quote.index, quote.quote
+
+    today = grouped(day.quotes, family)
+    known = [row for row in anchor.curve_quotes if row.is_used or row.note == BAD_TICK]
+    for key, rows in grouped(known, family).items():
+        points = _matched(today.get(key, []), day.date, rows, anchor.date)
+        yield sorted(points, key=lambda point: point.years)
+
+
+def _matched(quotes: list[Quote], today: date, rows: list[CurveQuote], earlier: date) -> Iterator[_Point]:
+    """By label, or else by maturity, for dates that roll with the day."""
+    by_label, by_maturity = {}, {}
+    for row in rows:
+        if old := _as_rate(row, earlier):
+            years, rate = old
+            off = (row.repricing_error or 0.0) if row.note == BAD_TICK else 0.0
+            by_label[row.start, row.tenor] = by_maturity[years] = rate - off
+    counts = Counter((quote.start, quote.tenor) for quote in quotes)
+    for quote in quotes:
+        label = quote.start, quote.tenor
+        if counts[label] == 1 and (new := _as_rate(quote, today)):  # The bootstrap judges repeated ones.
+            years, rate = new
+            if label in by_label:
+                yield _Point(quote, years, rate, by_label[label])
+            elif near := [
+                (abs(y - years), r) for y, r in by_maturity.items() if abs(y - years) < _SAME_YEARS
+            ]:
+                yield _Point(quote, years, rate, min(near)[1])
+
+
+def _ticks_of(points: list[_Point], gates: GateSettings, wider: float) -> list[_Point]:
+    """The worst goes first, so that it casts no blame on its neighbours."""
+    points, ticks = list(points), []
+    while len(points) >= _LEAST_QUOTES:
+        verdicts = [_oddness(points, i, gates, wider) for i in range(len(points))]
+        oddness, off = max(verdicts)
+        if oddness <= 1:
+            break
+        ticks.append(replace(points.pop(verdicts.index((oddness, off))), off=off))
+    return ticks
+
+
+def _oddness(points: list[_Point], i: int, gates: GateSettings, wider: float) -> tuple[float, float]:
+    """How far a quote's move lies outside the moves on both its sides: in limits, and as a rate."""
+    point = points[i]
+    sides = [side for side in (points[max(i - 3, 0) : i][::-1], points[i + 1 : i + 4]) if side]
+    typical = [median(each.move for each in side) for side in sides]
+    outside = max(point.move - max(typical), min(typical) - point.move)
+    roughness = abs(sum(point.rate - side[0].rate for side in sides))
+    old_roughness = abs(sum(point.old_rate - side[0].old_rate for side in sides))
+    if roughness <= old_roughness:
+        return 0.0, 0.0  # If either quote is bad, it is the earlier one.
+
+    kink_bp = gates.basis_kink_bp if point.quote.instrument == "basis_swap" else gates.curve_kink_bp
+    limit = _KINK_MULTIPLE * kink_bp * BP
+    if point.years < 0.07:  # Within a month, rates jump with each policy move and quarter's end.
+        limit *= 10
+    elif point.years < 2.5 or point.quote.quote == "forward_rate":
+        limit *= 2.5
+    elif len(sides) == 1:
+        limit *= 2
+    calmer = min(typical, key=abs)
+    return outside / (wider * limit + abs(calmer) / 2), point.move - calmer

@@ -1,0 +1,28 @@
+"""What every kind of target can do."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from storage.records import DayKey
+from storage.targets.tables import Parcel
+
+
+class Target(Protocol):
+    """`is_due` is asked under the target's lock, so that a slow publisher cannot undo a later change."""
+
+    def held(self) -> dict[DayKey, str]:
+        """The edition of each day that the target holds. It starts with the run's `uid`. Changes nothing."""
+
+    def put(self, parcel: Parcel, is_due: Callable[[], bool], force: bool = False) -> bool:
+        """Replace a day, and say whether that was done."""
+
+    def remove(self, day: DayKey, is_due: Callable[[], bool]) -> bool:
+        """Take a day out, and say whether that was done."""
+
+    def flush(self) -> None:
+        """Finish after the last change."""
+
+    def differences(self, parcels: Sequence[Parcel]) -> dict[DayKey, list[str]]:
+        """For each of these days, the tables or files that are not as they were sent."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,108 @@
+"""Checking the lake, the database and the targets against each other. Nothing is changed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from math import isclose, sqrt
+from typing import Any
+
+from model.alerts import listed
+from model.market.quotes import DayQuotes
+from model.support.grouping import grouped
+from storage.lake import DamagedSnapshotError, Lake
+from storage.records import Record
+from storage.sql.schema import PARTS
+from storage.sql.store import Store
+from storage.targets import Target, backlog
+from storage.targets.tables import parcels
+
+_SNAPSHOTS_AT_ONCE = 100
+_QUOTE_FIELDS = {
+    "curve_quotes": ("instrument", "start", "tenor", "quote", "value"),
+    "vol_errors": ("instrument", "expiry", "tenor", "quote", "quoted_value", "error_bp", "in_fit"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    """`place` is `lake`, `database`, or `target NAME`."""
+
+    place: str
+    problem: str
+    remedy: str
+
+
+def verify_runs(store: Store, lake: Lake) -> Iterator[Fault]:
+    """Every snapshot against its name, and every run against its snapshot."""
+    records = store.records(revisions="all", demo=False) + store.records(revisions="all", demo=True)
+    runs = grouped(records, lambda run: (run.date, run.currency, run.snapshot, run.is_synthetic))
+    snapshots = sorted({*runs, *lake.snapshots()})
+    for start in range(0, len(snapshots), _SNAPSHOTS_AT_ONCE):
+        some = snapshots[start : start + _SNAPSHOTS_AT_ONCE]
+        their_runs = [run for key in some for run in runs.get(key, ())]
+        curve_rows, vol_rows = (_stored_quotes(store, part, their_runs) for part in _QUOTE_FIELDS)
+        for key in some:
+            day, currency, name, is_synthetic = key
+            try:
+                quotes = lake.read(day, currency, name, is_synthetic=is_synthetic)
+            except DamagedSnapshotError as error:
+                yield Fault("lake", error.problem, _snapshot_remedy(runs.get(key, [])))
+                continue
+            for run in runs.get(key, ()):
+                rows = curve_rows[run.calibration_id], vol_rows[run.calibration_id]
+                if problem := _departure(run, quotes, *rows):
+                    yield Fault(
+                        "database", f"Calibration {run.calibration_id}, {run.label}: {problem}.", _redo(run)
+                    )
+
+
+def _stored_quotes(store: Store, part: str, runs: list[Record]) -> dict[int, list[Any]]:
+    return store.select(part, [PARTS[part].columns[name] for name in _QUOTE_FIELDS[part]], runs)
+
+
+def _snapshot_remedy(runs: list[Record]) -> str:
+    if not runs:
+        return "No run rests on it, so it can be deleted."
+    if runs[0].is_demo:
+        return "Run `hjmflow demo` again."
+    return f"Restore it from a backup, or run that day's files again ({runs[0].sources}), which rewrites it."
+
+
+def _redo(run: Record) -> str:
+    return (
+        f"`hjmflow replay {run.calibration_id}` lists the differences. Restore the database from a backup, "
+        "or run that day's snapshot again with --force."
+    )
+
+
+def _departure(run: Record, day: DayQuotes, curve_rows: Sequence[Any], vol_rows: Sequence[Any]) -> str | None:
+    quoted = {(q.instrument, q.start, q.tenor, q.quote, q.value) for q in day.quotes}
+    if strangers := [row for row in (*curve_rows, *vol_rows) if row[:5] not in quoted]:
+        names = [" ".join(filter(None, row[:3])) for row in strangers]
+        return f"its snapshot does not hold its quotes of {listed(names, 4)}"
+    squares = [error_bp**2 for *_, error_bp, in_fit in vol_rows if in_fit]
+    if not (curve_rows and squares and isclose(sqrt(sum(squares) / len(squares)), run.rmse_bp, abs_tol=1e-9)):
+        return "rows are missing, or its errors do not add up to its RMSE"
+    return None
+
+
+def verify_target(store: Store, name: str, target: Target) -> Iterator[Fault]:
+    """Which days a target holds, and every row of them."""
+    place, command, held = f"target {name}", f"hjmflow publish --to {name}", target.held()
+    work = backlog(store, held)
+    for records, problem in ((work.lose, "holds days that are not released"), (work.lacks, "is behind on")):
+        if records:
+            yield Fault(place, f"It {problem}: {listed([r.label for r in records], 5)}.", f"Run `{command}`.")
+    known = {record.day_key for record in (*work.has, *work.lacks, *work.lose)}
+    series = {(day.currency, day.model) for day in known}
+    if strangers := sorted(day for day in held.keys() - known if (day.currency, day.model) in series):
+        names = listed([f"{day.currency} {day.date} {day.model}" for day in strangers], 5)
+        problem = f"It holds days that did not come from this database: {names}."
+        yield Fault(place, problem, "Run those days here, or delete them there.")
+    for some in parcels(store, work.has):
+        for day, tables in target.differences(some).items():
+            if tables:
+                problem = (
+                    f"{day.currency} {day.date} {day.model} differs from the database in {listed(tables)}."
+                )
+                scope = f"--date {day.date} --currency {day.currency} --model {day.model}"
+                yield Fault(place, problem, f"Run `{command} {scope} --force`.")
