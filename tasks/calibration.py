@@ -14,7 +14,7 @@ from model.market.conventions import Conventions
 from model.market.quotes import DayQuotes
 from model.results import Calibration, Past
 from model.settings import CalibrationSettings
-from storage.errors import UnavailableError
+from storage.errors import TimedOutError, UnavailableError
 from storage.lake import snapshots_on
 from storage.readers import Batch, QuoteTable, Source, read_source
 from storage.records import Provenance, Record
@@ -39,6 +39,8 @@ class Plan:
 def ingest(_: Workspace, source: Source, conventions: Conventions) -> Batch:
     try:
         return read_source(source, conventions)
+    except TimeoutError as error:
+        raise TimedOutError(str(error)) from None
     except OSError as error:  # The readers raise it only for a fault that may pass.
         raise UnavailableError(str(error)) from None
 

@@ -3,7 +3,7 @@
 import logging
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cached_property, wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -14,7 +14,7 @@ from prefect.client.schemas.objects import State
 from prefect.utilities.annotations import opaque
 
 from model.errors import HjmflowError
-from storage.errors import UnavailableError
+from storage.errors import TimedOutError, UnavailableError
 from storage.lake import Lake
 from storage.secrets import redact
 from storage.sql.store import Store
@@ -66,8 +66,13 @@ def clean_errors() -> Iterator[None]:
         raise HjmflowError(redact(f"Something unexpected went wrong.\n{traceback.format_exc()}")) from None
 
 
+def _may_pass(error: object) -> bool:
+    """To try again after a timeout would only repeat the wait."""
+    return isinstance(error, UnavailableError) and not isinstance(error, TimedOutError)
+
+
 def _is_worth_retrying(_task: Any, _run: Any, state: State[Any]) -> bool:
-    if is_passing := isinstance(state.data, UnavailableError):
+    if is_passing := _may_pass(state.data):
         tell(f"{state.data} Trying again.", logging.WARNING)
     return is_passing
 
@@ -120,8 +125,11 @@ def retried_step(function: Callable[Concatenate[Workspace, P], R]) -> Callable[C
     @wraps(function)
     def call(workspace: Workspace, /, *args: P.args, **kwargs: P.kwargs) -> R:
         if _IS_SPARING.get():
-            with suppress(UnavailableError):
+            try:
                 return function(workspace, *args, **kwargs)
+            except UnavailableError as error:
+                if not _may_pass(error):
+                    raise
         pauses = workspace.retry_seconds
         patient = task.with_options(retries=len(pauses), retry_delay_seconds=pauses or [0])
         return _call(patient, (workspace, *args), kwargs)

@@ -29,7 +29,10 @@ _COMMANDS = {
     "simulate": ("flows.cli.simulate:simulate", "Write scenarios from a stored calibration to Parquet."),
     "replay": ("flows.cli.operate:replay", "Recompute a stored calibration and report any difference."),
     "publish": ("flows.cli.operate:publish", "Copy results to a downstream database or folder."),
-    "status": ("flows.cli.operate:status", "Say whether the last business day is in and published."),
+    "approve": ("flows.cli.decide:approve", "Release a calibration that was rejected or is waiting."),
+    "withdraw": ("flows.cli.decide:withdraw", "Take a calibration back, from the views and every target."),
+    "status": ("flows.cli.watch:status", "Say whether the last business day is in and published."),
+    "verify": ("flows.cli.watch:verify", "Check the lake, the database and the targets against each other."),
     "serve": ("flows.cli.deploy:serve", "Run on the schedule."),
     "init": ("flows.cli.deploy:init", "Write a commented hjmflow.toml, or the files that deploy it."),
 }

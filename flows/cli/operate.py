@@ -1,23 +1,18 @@
-"""`publish`, `replay`, `serve` and `init`: running the service."""
+"""`publish` and `replay`: sending stored results on, and computing them again."""
 
-import os
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter, validators
 
-from flows.cli.launch import check_places, finish, launch
+from flows.cli.launch import finish, launch
 from flows.cli.options import Currency, Date, Json, Model
 from flows.cli.output import note, print_json, print_table, say
-from flows.settings import CONFIG_VARIABLE, load_settings
+from flows.settings import load_settings
 from model.errors import InputError
-from storage.errors import file_errors
-from storage.files import write_local
 from storage.secrets import conceal
 from storage.version import code_version
 
-_TEMPLATE = Path(__file__).parents[1] / "data" / "hjmflow.toml"
 _MOST_DIFFERENCES = 25
 
 
@@ -95,47 +90,3 @@ def replay(
         if len(differences) > _MOST_DIFFERENCES:
             say("--json lists them all.")
     return 1 if differences else 0
-
-
-def serve(
-    *,
-    port: Annotated[
-        int,
-        Parameter(
-            help="Of the local Prefect server; 4200 by default.",
-            validator=validators.Number(gte=1, lte=65535),
-        ),
-    ] = 4200,
-) -> None:
-    from flows.schedule.clock import MarketClock
-    from flows.server import prefect_session
-
-    settings = load_settings()
-    clocks = {currency: MarketClock(settings, currency) for currency in settings.sourced(None)}
-    check_places(settings)
-    if settings.file is not None:
-        os.environ[CONFIG_VARIABLE] = str(settings.file)
-    # A stray tasks.py here must not reach the processes that Prefect starts.
-    os.environ["PYTHONSAFEPATH"] = "1"
-    with prefect_session(port=port) as url:
-        from flows.schedule.deployments import serve as serve_deployments
-
-        for currency, clock in clocks.items():
-            note(f"{currency} runs on weekdays at {clock.schedule.at:%H:%M} {clock.zone.key}.")
-        note(f"Serving through Prefect at {url}. Ctrl-C stops.")
-        serve_deployments(settings)
-
-
-def init(
-    path: Annotated[Path | None, Parameter(help="Where to write it; here by default.")] = None, /
-) -> None:
-    file = path or Path(os.environ.get(CONFIG_VARIABLE) or ".")
-    with file_errors(f"write {file}"):
-        file = file if file.suffix and not file.is_dir() else file / _TEMPLATE.name
-        if file.exists():
-            raise InputError(f"{file} exists, and was left as it is. Name another place, or move it away.")
-        write_local(file, _TEMPLATE.read_bytes())
-    say(f"Wrote {file}. Every setting in it is optional; a schedule needs [[sources]].")
-
-
-from flows.cli.watch import status  # noqa: E402, F401

@@ -8,6 +8,7 @@ from typing import Any
 
 from prefect.client.schemas.objects import State
 
+from flows.runtime.deadline import Deadline
 from flows.runtime.summary import Failure, Outcome, RunFailedError, Summary, outdated_message
 from flows.runtime.targets import open_configured
 from flows.settings import Settings, TargetSettings, load_settings
@@ -26,9 +27,11 @@ class Run:
         self.settings = settings
         self.workspace = Workspace(settings.database_url, settings.open_lake(), settings.retry_seconds)
         self.summary = Summary()
+        self.deadline = Deadline(settings.deadline_minutes)
 
     def add(self, record: Record, is_new: bool) -> None:
         self.summary.outcomes.append(Outcome(record, is_new))
+        self.deadline.renew()
 
     @contextmanager
     def apart(self, about: str = "", *, unless: tuple[type[Exception], ...] = ()) -> Iterator[None]:
@@ -50,6 +53,7 @@ class Run:
         force: bool = False,
     ) -> None:
         for name, target in targets.items():
+            self.deadline.renew()
             with self.apart(f"target {name}"):
                 opener = partial(open_configured, target)
                 done = publish_to(self.workspace, opener, day, currency, model, force)
@@ -107,7 +111,8 @@ def recorded_run(name: str, flags: Mapping[str, Any] | None = None) -> Iterator[
         run = Run(load_settings(flags))
     with closing(run.workspace):
         try:
-            yield run
+            with run.deadline.enforced():
+                yield run
         except Exception:
             with run.apart():  # Notes the failure, so that it is announced like any other.
                 raise

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from model.errors import InputError
+from storage.locations import is_database_file
 from storage.secrets import redact
 from storage.targets.publishing import backlog, publish
 from storage.targets.target import Target
@@ -23,7 +24,7 @@ def open_target(url: str, file_format: str | None = None, options: Mapping[str, 
     from storage.targets.sql import SqlTarget
 
     scheme, is_url, _ = url.partition("://")
-    if not is_url and url.endswith((".db", ".sqlite", ".sqlite3")):
+    if is_database_file(url):
         url = f"sqlite:///{url}"
     elif not is_url or "::" in scheme or scheme in fsspec.available_protocols():
         return FolderTarget(url, file_format or "parquet", options or {})
