@@ -10,7 +10,8 @@ from prefect.runtime import flow_run
 from flows.runtime.frame import FLOW_OPTIONS, Run, recorded_run
 from flows.runtime.summary import Summary
 from flows.runtime.way import record_day
-from flows.schedule.arrivals import Delivery, arrivals, due_days, named_sources, requested_day
+from flows.schedule.arrivals import arrivals, due_days, named_sources, requested_day
+from flows.schedule.delivery import Delivery
 from model.market.quotes import DayQuotes
 from tasks.calibration import ingest_all
 from tasks.step import open_database, tell

@@ -26,7 +26,7 @@ BAD_TICK = "a bad tick"
 _MOST_TICKS = 2
 _LEAST_QUOTES = 5
 _KINK_MULTIPLE = 1.5
-_SAME_YEARS = 5 / DAYS_A_YEAR
+_NEAR = 5 / DAYS_A_YEAR
 
 
 @dataclass(frozen=True, slots=True)
@@ -139,10 +139,8 @@ def _matched(quotes: list[Quote], today: date, rows: list[CurveQuote], earlier: 
             years, rate = new
             if label in by_label:
                 yield _Point(quote, years, rate, by_label[label])
-            elif near := [
-                (abs(y - years), r) for y, r in by_maturity.items() if abs(y - years) < _SAME_YEARS
-            ]:
-                yield _Point(quote, years, rate, min(near)[1])
+            elif near := [(abs(each - years), each) for each in by_maturity if abs(each - years) < _NEAR]:
+                yield _Point(quote, years, rate, by_maturity[min(near)[1]])
 
 
 def _ticks_of(points: list[_Point], gates: GateSettings, wider: float) -> list[_Point]:

@@ -12,7 +12,8 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from flows.runtime.frame import Run
-from flows.schedule.arrivals import Delivery, arrivals, due_days
+from flows.schedule.arrivals import arrivals, due_days
+from flows.schedule.delivery import Delivery
 from flows.settings import load_settings
 from tests.commands import market_days, table_text, write_days
 from tests.servers import free_port

@@ -1,0 +1,184 @@
+"""The wait for one day's files."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+from flows.runtime.frame import Run
+from flows.schedule.shortfall import shortfall
+from flows.settings.schema import SourceSettings, fill
+from model.alerts import Alert
+from model.errors import HjmflowError, InputError
+from model.market.quotes import DayQuotes
+from storage.errors import StorageError, UnavailableError
+from storage.inbox import Sighting, look
+from storage.readers import QuoteTable, Source
+from storage.secrets import redact
+from tasks.calibration import ingest
+from tasks.step import Workspace, retried_step, sparing_tasks, tell
+
+_GRACE_SETTLES = 5
+"""How many settling times past the deadline a file that is being written is given to finish."""
+
+
+class NotArrivedError(InputError):
+    """A day's files are absent, or do not hold that day."""
+
+
+@dataclass
+class Delivery:
+    """The files that one market owes for one day. Times are seconds since the epoch.
+
+    `known` holds the snapshots of a day that was held back, and is looked at again in case it has changed.
+    """
+
+    run: Run
+    currency: str
+    day: date
+    deadline: float = 0.0
+    settle_seconds: float = 0.0
+    is_catch_up: bool = False
+    known: frozenset[str] = frozenset()
+    _seen: list[Sighting | None] = field(default_factory=list)
+    _seen_since: float = 0.0
+    _first_look: float = 0.0
+    _read_result: DayQuotes | InputError | None = None
+    _incomplete: DayQuotes | None = None
+    _faults: dict[str, str] = field(default_factory=dict)
+    _told: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.currency} {self.day}"
+
+    @property
+    def _sources(self) -> list[SourceSettings]:
+        return self.run.settings.sources_of(self.currency)
+
+    def poll(self) -> DayQuotes | None:
+        """The day's quotes once they are complete or the deadline has passed, or None until then."""
+        self._first_look = self._first_look or time.time()
+        try:
+            quotes = self._try_reading()
+        except _WORTH_WAITING as error:
+            if time.time() >= self.deadline:
+                raise
+            self._tell_once(f"{error} Waiting.")
+            return None
+        if quotes is None or time.time() >= self.deadline:
+            return quotes
+        if quotes != self._incomplete:
+            if (lack := shortfall(self.run, quotes)) is None:
+                return quotes
+            self._incomplete = quotes
+            self._tell_once(f"its files are incomplete. {lack} Waiting.")
+        return None
+
+    def wait(self) -> DayQuotes:
+        while (quotes := self.poll()) is None:
+            self.run.deadline.sleep(self.pause())
+        return quotes
+
+    def pause(self) -> float:
+        """How long to sleep before the next poll."""
+        poll = self.run.settings.market(self.currency).schedule.poll_seconds
+        now = time.time()
+        moments = (now + poll, self.deadline, self._settled_at())
+        return min(moment for moment in moments if moment > now) - now
+
+    def _try_reading(self) -> DayQuotes | None:
+        had_faults, self._faults = bool(self._faults), {}
+        seen = self._look()
+        if seen != self._seen:
+            self._seen, self._seen_since, self._read_result = seen, time.time(), None
+        present = [source for source, sighting in zip(self._sources, seen, strict=True) if sighting]
+        for source in self._sources:
+            if source not in present and not (source.optional and present):
+                if fault := self._faults.get(source.path):
+                    raise UnavailableError(fault)
+                done = f", or its done file {self._fill(source.done_file)}," if source.done_file else ""
+                raise NotArrivedError(redact(f"{self._fill(source.path)}{done} has not arrived."))
+        if time.time() < self._settled_at():
+            if time.time() > max(self.deadline, self._first_look) + _GRACE_SETTLES * self.settle_seconds:
+                raise HjmflowError("its files are still being written. Run again when they are complete.")
+            self._tell_once("its files have just changed. Waiting until they stay the same.")
+            return None
+        shows_changes = all(sighting.is_dated for sighting in seen if sighting)
+        if self._read_result is None or not shows_changes or had_faults:
+            try:
+                self._read_result = self._read(present)
+            except InputError as error:
+                self._read_result = error
+            if self._look() != seen:
+                self._read_result = None
+        if isinstance(self._read_result, InputError):
+            raise self._read_result.with_traceback(None)
+        return self._read_result
+
+    def _read(self, present: list[SourceSettings]) -> DayQuotes:
+        key, conventions = (self.day, self.currency), self.run.settings.calibration.conventions
+        batches, giving = [], []
+        for source in present:
+            with self._excusing_if_optional(source):
+                options = {name: self._fill(value) for name, value in source.options.items()}
+                file = Source(self._fill(source.path), options, source.storage_options)
+                batches.append(batch := ingest(self.run.workspace, file, conventions))
+                if batch.fixings or any(row.day == key for row in batch.rows):
+                    giving.append(source)
+        table = QuoteTable(batches) if batches else None
+        quotes = table.day(*key) if table and key in table.days() else None
+        left_out = [source for source in self._sources if source not in giving]
+        needed = [source for source in left_out if not source.optional]
+        if quotes is None or needed:
+            names = ", ".join(self._name(source) for source in needed or present)
+            raise NotArrivedError(f"{names}: there are no {self.currency} quotes for {self.day}.")
+        return replace(quotes, alerts=(*quotes.alerts, *map(self._missing, left_out)))
+
+    def _missing(self, source: SourceSettings) -> Alert:
+        reason = self._faults.get(source.path, "It is absent, or does not hold this day.")
+        return Alert("missing_source", "warning", f"The optional {self._name(source)} is left out. {reason}")
+
+    def _look(self) -> list[Sighting | None]:
+        sightings: list[Sighting | None] = []
+        for source in self._sources:
+            sighting = None
+            with self._excusing_if_optional(source), sparing_tasks():
+                sighting = look_for(self.run.workspace, source, self.day, self.currency)
+            sightings.append(sighting)
+        return sightings
+
+    @contextmanager
+    def _excusing_if_optional(self, source: SourceSettings) -> Iterator[None]:
+        """An optional source that cannot be reached costs the day a warning, which quotes the fault."""
+        try:
+            yield
+        except StorageError as error:
+            if not source.optional:
+                raise
+            self._faults[source.path] = str(error)
+
+    def _settled_at(self) -> float:
+        changes = [min(sighting.changed_at, self._seen_since) for sighting in self._seen if sighting]
+        return max(changes, default=0.0) + self.settle_seconds
+
+    def _name(self, source: SourceSettings) -> str:
+        return redact(self._fill(source.path))
+
+    def _fill(self, pattern: str) -> str:
+        return fill(pattern, self.day, self.currency)
+
+    def _tell_once(self, message: str) -> None:
+        if message != self._told:
+            self._told = message
+            tell(f"{self.label}: {message}")
+
+
+_WORTH_WAITING = (NotArrivedError, UnavailableError)
+
+
+@retried_step
+def look_for(_: Workspace, source: SourceSettings, day: date, currency: str) -> Sighting | None:
+    done_file = source.done_file and fill(source.done_file, day, currency)
+    return look(fill(source.path, day, currency), source.storage_options, done_file)
