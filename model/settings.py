@@ -1,8 +1,9 @@
 """Everything that can change a calibration's numbers. Each run stores its settings whole."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from model.checks.settings import GateSettings
 from model.curves.settings import CurveSettings
@@ -14,6 +15,8 @@ from model.market.quotes import Strike
 from model.support.frozen import Frozen
 
 OptionKind = Literal["swaption", "cap", "floor"]
+
+_WHOLE_GRID = {"min_expiry": "1D", "max_expiry": "100Y", "min_tenor": "1D", "max_tenor": "100Y"}
 
 
 def _model_name(name: str) -> str:
@@ -36,7 +39,10 @@ def _subset(text: str) -> str:
 
 
 class BasketSettings(Frozen):
-    """Which options are fitted. The others are priced and stored all the same."""
+    """Which options are fitted. The others are priced and stored all the same.
+
+    For a piecewise model, an end of a range that is not given is open.
+    """
 
     instruments: tuple[OptionKind, ...] = Field(("swaption",), min_length=1)
     min_expiry: PeriodText = "1Y"
@@ -84,12 +90,35 @@ class AnchorSettings(Frozen):
     """The free fit wins when the anchored RMSE exceeds it both by that fraction and by this many bp."""
 
 
+class DynamicsSettings(Frozen):
+    """Limits on what swaptions say almost nothing about, and scenarios show all the same."""
+
+    enabled: bool = True
+    """Without the limits, their quantities are still measured and stored."""
+    max_overnight_vol_ratio: float = Field(2.0, gt=0)
+    """The overnight rate's normal vol, over the largest at-the-money vol in the basket."""
+    max_basis_bp: float = Field(10.0, gt=0)
+    """The deviation after a year of the 5Y and 10Y par basis between the option and discount indices."""
+    max_period_basis_bp: float = Field(30.0, gt=0)
+    """The same for one period's spread."""
+    max_cancellation: float = Field(4.0, ge=1)
+    """The sum of the deviations that each factor alone would give the 10Y rate, over its own."""
+    correlation: Annotated[float, Field(gt=-1, lt=1)] | Literal["realised"] | None = None
+    """A target for the correlation of the 2Y and 10Y swap rates."""
+    correlation_days: int = Field(250, ge=60)
+    """Over how many stored days a realised correlation is measured."""
+    roughness_bp: float = Field(0.3, gt=0)
+    """In a piecewise model, what a step of 1 in ln h or atanh rho costs, added in squares."""
+
+
 class CalibrationSettings(Frozen):
     """How to go from quotes to a calibration.
 
     >>> CalibrationSettings(model="mmg", fixed={"beta1": 0.0}, bounds={"lambda2": (0.1, 2.0)}).model
     'mmg'
     """
+
+    WHEN_ABSENT: ClassVar[dict[str, Any]] = {"dynamics": None, "outlier_evidence": "model"}
 
     model: Annotated[str, AfterValidator(_model_name)] = "wg2"
     pricer: Literal["exact", "frozen"] = "exact"
@@ -100,7 +129,11 @@ class CalibrationSettings(Frozen):
     fixed: dict[str, float] = Field(default_factory=dict)
     bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)
     curves: CurveSettings = CurveSettings()
-    basket: BasketSettings = BasketSettings()
+    basket: BasketSettings = Field(BasketSettings(), validate_default=True)
+    dynamics: DynamicsSettings | None = DynamicsSettings()
+    """None in the runs of release 0.1.0, which neither limited nor measured them."""
+    outlier_evidence: Literal["quotes", "model"] = "quotes"
+    """Release 0.1.0 blamed the quotes that the model missed."""
     exact_fit: ExactFitSettings = ExactFitSettings()
     anchoring: AnchorSettings = AnchorSettings()
     gates: GateSettings = GateSettings()
@@ -113,6 +146,23 @@ class CalibrationSettings(Frozen):
     @property
     def is_heston(self) -> bool:
         return self.description.has_variances
+
+    @field_validator("basket", mode="before")
+    @classmethod
+    def _whole_grid_if_piecewise(cls, given: Any, info: ValidationInfo) -> Any:
+        if not ModelDescription.named(info.data.get("model", "wg2")).is_piecewise:
+            return given
+        if isinstance(given, BasketSettings):
+            given = given.model_dump(exclude_unset=True)
+        return {**_WHOLE_GRID, **given} if isinstance(given, Mapping) else given
+
+    @model_validator(mode="after")
+    def _correlation_suits_model(self) -> Self:
+        if self.dynamics and self.dynamics.correlation is not None and self.description.factors == 1:
+            raise ValueError(
+                "one factor moves all rates together. Take out dynamics.correlation, or use wg2."
+            )
+        return self
 
     @model_validator(mode="after")
     def _pricer_suits_model(self) -> Self:

@@ -6,6 +6,7 @@ from typing import Any
 
 from flows.cli.output import figure, note, print_table, say
 from model.alerts import Alert
+from model.dynamics.description import stem
 from model.results import Calibration, ParameterEstimate
 from storage.records import Record
 
@@ -15,13 +16,23 @@ _MOST_TENORS = 15
 def calibration_json(calibration: Calibration, record: Record | None = None) -> dict[str, Any]:
     figures = (
         "rmse_bp",
+        "rmse_with_outliers_bp",
+        "atm_rmse_bp",
         "max_error_bp",
         "free_rmse_bp",
         "anchored_rmse_bp",
         "is_regime_change",
         "fit_seconds",
     )
-    stored = ("calibration_id", "revision", "anchor_id", "snapshot", "is_demo", "is_synthetic")
+    stored: tuple[str, ...] = (
+        "calibration_id",
+        "revision",
+        "anchor_id",
+        "snapshot",
+        "is_demo",
+        "is_synthetic",
+    )
+    stored += ("is_released", "state")
     return {
         **{name: getattr(calibration, name) for name in ("date", "currency", "model", "status", *figures)},
         **{name: getattr(record, name) for name in stored if record},
@@ -30,7 +41,7 @@ def calibration_json(calibration: Calibration, record: Record | None = None) -> 
         "key_quantities": {quantity.name: quantity.value for quantity in calibration.key_quantities},
         **{
             part: list(map(asdict, getattr(calibration, part)))
-            for part in ("alerts", "local_weights", "vol_errors")
+            for part in ("alerts", "checks", "local_weights", "vol_errors")
         },
     }
 
@@ -42,8 +53,9 @@ def print_alerts(alerts: Iterable[Alert]) -> None:
 
 
 def warn_if_rejected(record: Record) -> None:
-    if record.status == "rejected":
-        note(f"Warning: {record.label} was rejected. Do not rely on figures that come from it.")
+    if not record.is_released:
+        state = "was rejected" if record.state == "rejected" else f"is {record.state}, and not released"
+        note(f"Warning: {record.label} {state}. Do not rely on figures that come from it.")
 
 
 def _remark(parameter: ParameterEstimate) -> str:
@@ -61,12 +73,29 @@ def print_calibration(calibration: Calibration) -> None:
     say(f"{c.currency} {c.date} {c.model}: {c.status}")
     say(
         f"RMSE {c.rmse_bp:.3f} bp and largest error {c.max_error_bp:.2f} bp, "
-        f"on {fitted} of {len(c.vol_errors)} quotes, in {c.fit_seconds:.2f} s\n"
+        f"on {fitted} of {len(c.vol_errors)} quotes, in {c.fit_seconds:.2f} s"
     )
-    rows = [(p.name, f"{p.value:.6f}", figure(p.std_error, ".2g"), _remark(p)) for p in c.parameters]
+    wider = {"with outliers": c.rmse_with_outliers_bp, "on every ATM swaption": c.atm_rmse_bp}
+    if shown := [f"{rmse:.3f} bp {where}" for where, rmse in wider.items() if rmse is not None]:
+        say(f"RMSE {' and '.join(shown)}")
+    say()
+    constant = [p for p in c.parameters if p.name == stem(p.name)]
+    rows = [(p.name, f"{p.value:.6f}", figure(p.std_error, ".2g"), _remark(p)) for p in constant]
     print_table(("parameter", "value", "std error", ""), rows)
+    _print_pieces(c.values)
     print_error_grid(c)
     print_alerts(c.alerts)
+
+
+def _print_pieces(values: dict[str, float]) -> None:
+    """A piecewise model's vols and correlations, a row for each piece."""
+    pieces: dict[str, dict[str, str]] = {}
+    for name, value in values.items():
+        if start := name.partition("_")[2]:
+            pieces.setdefault(start, {"from": start})[stem(name)] = f"{value:.6f}"
+    if rows := list(pieces.values()):
+        say()
+        print_table(list(rows[0]), [list(row.values()) for row in rows])
 
 
 def print_error_grid(calibration: Calibration) -> None:

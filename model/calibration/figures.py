@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 
 from model.alerts import Alert, listed
+from model.calibration.measures import CORRELATION
 from model.calibration.preparation import Market
 from model.market.quotes import BP, Strike
 from model.pricing.book import Book
@@ -18,7 +19,6 @@ from model.support.arrays import Flags
 GRID_TENORS = (*(f"{years}Y" for years in range(1, 11)), "15Y", "20Y")
 GRID_EXPIRIES = ("3M", "6M", *GRID_TENORS)
 KEY_POINTS = (("1Y", "1Y"), ("1Y", "10Y"), ("5Y", "5Y"), ("5Y", "10Y"), ("10Y", "10Y"), ("20Y", "10Y"))
-KEY_CORRELATION = "correlation_2Y_10Y"
 
 
 def vol_errors(
@@ -87,18 +87,19 @@ def implied_vols(model: CalibratedModel) -> tuple[ImpliedVol, ...]:
     return tuple(rows)
 
 
-def key_quantities(model: CalibratedModel) -> tuple[KeyQuantity, ...]:
-    """The vols at key points, and the correlation of the 2Y and 10Y swap rates' moves over a year."""
+def key_quantities(model: CalibratedModel, dynamics: dict[str, float]) -> tuple[KeyQuantity, ...]:
+    """The vols at key points, the correlation of the 2Y and 10Y swap rates over a year, and `dynamics`."""
     found = {}
     if options := _at_the_money(model, [(*point, "") for point in KEY_POINTS]):
         vols = model.vols(list(options.values())) / BP
         found = {
             f"vol_{expiry}x{tenor}_bp": vol for (expiry, tenor, _), vol in zip(options, vols, strict=True)
         }
-    if len(pair := _at_the_money(model, [("1Y", "2Y", ""), ("1Y", "10Y", "")])) == 2:
+    if not dynamics and len(pair := _at_the_money(model, [("1Y", "2Y", ""), ("1Y", "10Y", "")])) == 2:
         parameters = model.parameters
         flows = swap_flows(Book(list(pair.values()), model.curves, model.local_weights))
         gradients = swap_gradients(parameters.vector, parameters.description.layout, flows, True)[0]
         moves = gradients @ parameters.covariance(flows.times[0]) @ gradients.T
-        found[KEY_CORRELATION] = moves[0, 1] / np.sqrt(moves[0, 0] * moves[1, 1])
+        found[CORRELATION] = moves[0, 1] / np.sqrt(moves[0, 0] * moves[1, 1])
+    found |= dynamics
     return tuple(KeyQuantity(name, float(value)) for name, value in found.items() if np.isfinite(value))

@@ -1,6 +1,10 @@
-"""The fit in two steps: the free one depends on no other day, so many days can run side by side."""
+"""The fit in two steps: the free one depends on no other day, so many days can run side by side.
+
+Where the past shows other outliers, or sets the correlation target, the second step makes the free fit anew.
+"""
 
 from dataclasses import dataclass, replace
+from statistics import mode
 from time import perf_counter
 
 import numpy as np
@@ -9,11 +13,14 @@ from model.alerts import Alert
 from model.calibration.anchoring import choose
 from model.calibration.figures import implied_vols, key_quantities, vol_errors
 from model.calibration.identifiability import estimates
+from model.calibration.limits import CORRELATION_TARGET, LARGEST_VOL, LIMITS_COST, Limits
 from model.calibration.local_fit import LocalFit, subset_of
+from model.calibration.measures import Measures
 from model.calibration.objective import Objective
-from model.calibration.outliers import fit_without_outliers
+from model.calibration.outliers import find_outliers
+from model.calibration.outliers_by_model import fit_without_outliers
 from model.calibration.preparation import Market
-from model.calibration.search import Fit
+from model.calibration.search import Fit, limits_cost_bp, search
 from model.calibration.space import Space
 from model.dynamics.parameters import Parameters
 from model.errors import InputError
@@ -25,28 +32,65 @@ from model.support.compiled import reproducible
 
 @dataclass(frozen=True, eq=False)
 class FreeFit:
-    """`outliers` are positions in the market's basket."""
+    """`outliers` are positions in the market's basket. `limits_cost_bp` is what limits add to the RMSE."""
 
     market: Market
     fit: Fit
     outliers: list[int]
+    correlation_target: float | None
+    limits_cost_bp: float
     seconds: float
 
 
-def objective_of(market: Market) -> Objective:
-    """The errors of the market's basket."""
+def objective_of(market: Market, correlation_target: float | None = None) -> Objective:
+    """The errors of the market's basket, and the penalties of its settings."""
     settings, book = market.settings, market.book(market.basket)
-    space = Space.of(settings, has_tenors=any(not each.convention.is_overnight for each in book.underlyings))
+    has_tenors = any(not each.convention.is_overnight for each in book.underlyings)
+    space = Space.of(settings, has_tenors and not market.curves.is_single)
     pricer = pricer_for(book, space.description, settings.pricer == "frozen")
-    return Objective(pricer, space, market.vols[market.basket], market.weights[market.basket])
+    objective = Objective(pricer, space, market.vols[market.basket], market.weights[market.basket])
+    if (rules := settings.dynamics) is None:
+        return objective
+    limits = None
+    if rules.enabled or correlation_target is not None:
+        measures = Measures(space.description, market.curves, _option_index(market))
+        limits = Limits(measures, rules, correlation_target)
+    return replace(objective, limits=limits, roughness_bp=rules.roughness_bp)
+
+
+def correlation_target(calibration: Calibration) -> float | None:
+    """The target that a calibration was fitted to, if any."""
+    return next((row.value for row in calibration.key_quantities if row.name == CORRELATION_TARGET), None)
+
+
+def _option_index(market: Market) -> str:
+    """The index that most of the basket is on."""
+    return mode(market.options[i].underlying.index for i in market.basket)
 
 
 def fit_free(market: Market) -> FreeFit:
+    """The global fit, on what the day alone shows."""
     with reproducible():
         subset_of(market)  # a subset that is not quoted is refused before the long search
-        started = perf_counter()
-        fit, outliers = fit_without_outliers(objective_of(market), market.settings)
-    return FreeFit(market, fit, outliers, perf_counter() - started)
+        return _searched(market, Past())
+
+
+def _searched(market: Market, past: Past, earlier: FreeFit | None = None) -> FreeFit:
+    """The global fit, given the past. An `earlier` one stands if the past changes nothing."""
+    settings, started = market.settings, perf_counter()
+    wanted = settings.dynamics.correlation if settings.dynamics else None
+    target = past.realised_correlation if wanted == "realised" else wanted
+    outliers = find_outliers(market, past.anchor) if settings.outlier_evidence == "quotes" else None
+    if earlier and target == earlier.correlation_target and outliers in (None, earlier.outliers):
+        return earlier
+    objective = objective_of(market, target)
+    if outliers is None:
+        fit, outliers = fit_without_outliers(objective, settings)
+    else:
+        fit = search(objective.without(outliers), settings)
+    cost = limits_cost_bp(objective.without(outliers), fit)
+    seconds = perf_counter() - started + (earlier.seconds if earlier else 0.0)
+    return FreeFit(market, fit, outliers, target, cost, seconds)
 
 
 def fit_anchored(free: FreeFit, past: Past) -> Calibration:
@@ -54,17 +98,18 @@ def fit_anchored(free: FreeFit, past: Past) -> Calibration:
     market, settings, day = free.market, free.market.settings, free.market.day
     if (anchor := past.anchor) and not (
         anchor.date < day.date
-        and anchor.status != "rejected"
+        and (anchor.status != "rejected" or past.is_approved)
         and (anchor.currency, anchor.model) == (day.currency, settings.model)
     ):
         raise InputError(
             "An anchor must be an earlier day of the same currency and model that was not rejected."
         )
-    is_outlier = np.zeros(len(market.options), dtype=bool)
-    is_outlier[[market.basket[i] for i in free.outliers]] = True
     with reproducible():
+        free = _searched(market, past, free)
+        is_outlier = np.zeros(len(market.options), dtype=bool)
+        is_outlier[[market.basket[i] for i in free.outliers]] = True
         started = perf_counter()
-        objective = objective_of(market).without(free.outliers)
+        objective = objective_of(market, free.correlation_target).without(free.outliers)
         chosen = choose(objective, free.fit, anchor, settings)
         parameters = estimates(objective, chosen.fit.point)
         values = Parameters({row.name: row.value for row in parameters})
@@ -73,12 +118,15 @@ def fit_anchored(free: FreeFit, past: Past) -> Calibration:
         model, local_alerts = _with_exact_fit(model, market, subset)
         seconds = free.seconds + perf_counter() - started
         rows, row_alerts = vol_errors(model, market, (market.weights > 0) & ~is_outlier, is_outlier)
-        errors = np.array([row.error_bp for row in rows if row.in_fit])
+        errors = [row.error_bp for row in rows if row.in_fit]
+        at_the_money = [row.error_bp for row in rows if (row.instrument, row.strike) == ("swaption", "ATM")]
         result = Calibration(
             date=day.date,
             currency=day.currency,
             model=settings.model,
-            rmse_bp=float(np.sqrt(np.mean(errors**2))),
+            rmse_bp=_rmse(errors),
+            rmse_with_outliers_bp=_rmse([row.error_bp for row in rows if row.is_in_basket]),
+            atm_rmse_bp=_rmse(at_the_money) if at_the_money else None,
             max_error_bp=float(np.abs(errors).max()),
             fit_seconds=seconds,
             free_rmse_bp=chosen.free_rmse_bp,
@@ -88,7 +136,7 @@ def fit_anchored(free: FreeFit, past: Past) -> Calibration:
             parameters=parameters,
             vol_errors=rows,
             implied_vols=implied_vols(model),
-            key_quantities=key_quantities(model),
+            key_quantities=key_quantities(model, _dynamics(model, free, objective)),
             local_weights=model.local_weights,
             curve_points=market.build.points,
             curve_definitions=market.curves.definitions(),
@@ -100,6 +148,22 @@ def fit_anchored(free: FreeFit, past: Past) -> Calibration:
         message = "The fit did not converge. Raise max_iterations, or check the vols."
         alerts.append(Alert("not_converged", "error", message))
     return replace(result, alerts=tuple(alerts))
+
+
+def _rmse(errors: list[float]) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def _dynamics(model: CalibratedModel, free: FreeFit, objective: Objective) -> dict[str, float]:
+    """The limited quantities as scenarios will show them, local weights and all, and what goes with them."""
+    if free.market.settings.dynamics is None:
+        return {}
+    description, index = objective.space.description, _option_index(free.market)
+    found = Measures(description, model.curves, index, model.local_weights).at(model.parameters.vector)
+    found |= {LARGEST_VOL: objective.largest_vol_bp, LIMITS_COST: free.limits_cost_bp}
+    if free.correlation_target is not None:
+        found[CORRELATION_TARGET] = free.correlation_target
+    return found
 
 
 def _with_exact_fit(
@@ -118,7 +182,7 @@ def _eta_alerts(market: Market) -> list[Alert]:
     """eta is how vols differ by index tenor, so it takes two tenors to see it."""
     swaps = [market.options[i].underlying for i in market.basket]
     tenors = {swap.convention.tenor_months for swap in swaps}
-    if not market.settings.description.has_stochastic_basis or len(tenors) > 1:
+    if not market.settings.description.has_stochastic_basis or market.curves.is_single or len(tenors) > 1:
         return []
     if tenors == {0}:
         message = "The basket is on an overnight index, where eta has no effect: it is held at 0."

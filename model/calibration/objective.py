@@ -1,20 +1,31 @@
-"""What a fit minimises: the weighted mean squared vol error in bp, plus any pull toward an anchor."""
+"""What a fit minimises: the weighted mean squared vol error in bp, plus penalties and an anchor's pull."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from model.calibration.basket import nearest_the_money
 from model.calibration.descent import Residuals
+from model.calibration.limits import Limits
+from model.calibration.measures import Measures
 from model.calibration.space import Space
+from model.dynamics.description import ModelDescription
 from model.market.quotes import BP
 from model.pricing.gaussian import Pricer
+from model.pricing.pricer import pricer_for
+from model.settings import CalibrationSettings
 from model.support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """cost = sum(w error^2) / sum(w) + strength^2 |features - the anchor's features|^2, in bp squared.
+    """The cost, in bp squared, is the sum of the squares of these residuals, in this order:
+
+        the basket    each error, times sqrt(w / sum(w))
+        the limits    see `Limits`
+        roughness     roughness_bp times each step of a feature from one piece to the next
+        the pull      strength_bp times each feature less the anchor's
 
     `targets` and `weights` run over the pricer's book. An outlier stays there, with a weight of 0.
     """
@@ -25,25 +36,71 @@ class Objective:
     weights: Floats
     anchor: Floats | None = None
     strength_bp: float = 0.0
+    limits: Limits | None = None
+    roughness_bp: float = 0.0
 
     @cached_property
     def scales(self) -> Floats:
         """What turns each vol error into its residual."""
         return np.asarray(np.sqrt(self.weights / self.weights.sum()) / BP)
 
+    @property
+    def pull_rows(self) -> slice:
+        """Where the anchor's pull is among the residuals."""
+        count = 0 if self.anchor is None else int(self.space.is_free.sum())
+        return slice(-count, None) if count else slice(0)
+
+    def for_model(self, description: ModelDescription, settings: CalibrationSettings) -> "Objective":
+        """The same for a simpler model, whose optimum makes a good start."""
+        pricer = pricer_for(self.pricer.book, description, settings.pricer == "frozen")
+        return replace(self.moved(pricer, self.targets), space=Space(description, self.space.bounds))
+
+    def moved(self, pricer: Pricer, targets: Floats) -> "Objective":
+        """The same on other curves or vols, which the limits follow."""
+        if (limits := self.limits) and pricer is not self.pricer:
+            measures = Measures(pricer.description, pricer.book.curves, limits.measures.index)
+            limits = replace(limits, measures=measures)
+        return replace(self, pricer=pricer, targets=targets, limits=limits)
+
+    def with_binding_held(self, point: Floats) -> "Objective":
+        """The same near `point`, but smooth: no limit starts or stops binding between two differences."""
+        if self.limits is None:
+            return self
+        values = self.limits.measures.with_slopes(self.space.decode(point[None]))[0]
+        is_binding = self.limits.excess(values, self.largest_vol_bp) > 0
+        return replace(self, limits=replace(self.limits, held=is_binding))
+
     def without(self, positions: list[int]) -> "Objective":
         weights = self.weights.copy()
         weights[positions] = 0.0
         return replace(self, weights=weights)
 
+    @cached_property
+    def largest_vol_bp(self) -> float:
+        """Of the fitted options at the money."""
+        central = nearest_the_money(self.pricer.book, np.flatnonzero(self.weights).tolist())
+        return float(self.targets[central].max() / BP)
+
     def _rows(self, thetas: Floats, slopes: Floats, vols: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
-        rows, jacobian = (vols - self.targets) * self.scales, jacobian @ slopes * self.scales[:, None]
-        if self.anchor is None:
-            return rows, jacobian
-        space, free = self.space, self.space.is_free
-        pulls = self.strength_bp * (space.features(thetas) - space.features(self.anchor))
-        of_pulls = self.strength_bp * space.feature_slopes(thetas)[..., None] * slopes
-        return np.hstack([rows, pulls[:, free]]), np.hstack([jacobian, of_pulls[:, free]])
+        space = self.space
+        parts = [((vols - self.targets) * self.scales, jacobian @ slopes * self.scales[:, None])]
+        if self.limits:
+            rows, of_rows = self.limits.residuals(thetas, self.largest_vol_bp)
+            parts.append((rows, of_rows @ slopes))
+        if space.description.is_piecewise or self.anchor is not None:
+            features, of_features = space.features(thetas), space.feature_slopes(thetas)[..., None]
+        if space.description.is_piecewise:
+            by_piece = np.hstack(space.description.piece_layout)
+            earlier, later = by_piece[:-1].ravel(), by_piece[1:].ravel()
+            of_steps = self.roughness_bp * of_features * slopes
+            steps = self.roughness_bp * (features[:, later] - features[:, earlier])
+            parts.append((steps, of_steps[:, later] - of_steps[:, earlier]))
+        if self.anchor is not None:
+            pulls = self.strength_bp * (features - space.features(self.anchor))
+            of_pulls = self.strength_bp * of_features * slopes
+            parts.append((pulls[:, space.is_free], of_pulls[:, space.is_free]))
+        all_rows, jacobians = zip(*parts, strict=True)
+        return np.concatenate(all_rows, axis=1), np.concatenate(jacobians, axis=1)
 
     def exact(self, points: Floats) -> tuple[Floats, Floats]:
         thetas, slopes = self.space.decode_with_slopes(points)

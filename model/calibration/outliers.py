@@ -1,112 +1,94 @@
-"""Finding the few quotes that are wrong, as opposed to the many that a model fits poorly."""
+"""Finding the few vols that are wrong, on the evidence of the quotes alone. No model is asked.
 
-from itertools import pairwise
+A vol is out of line if its log lies far from what its neighbours suggest, or if its move since the last good
+day lies far from what theirs suggest. A common move of the whole surface blames nobody.
+"""
+
+from dataclasses import dataclass
+from math import sqrt
 
 import numpy as np
 
-from model.calibration.descent import descend
-from model.calibration.objective import Objective
-from model.calibration.search import Fit, effort_for, polish, search
+from model.calibration.preparation import Market
+from model.calibration.surfaces import Deviations, Surface, surfaces_of
 from model.checks.settings import GateSettings
 from model.market.quotes import BP
-from model.pricing.book import Book
-from model.settings import CalibrationSettings
+from model.results import Calibration
 from model.support.arrays import Floats
-from model.support.grouping import grouped
 
-_MAD_TO_SIGMA = 1.4826
-_LEAST_RATIO = 0.02
-_SUSPECT = 0.5
-"""This share of its limit makes a quote a suspect, since a fit that includes it leans toward it."""
+_MOST_SUSPECTS = 0.25
+"""A surface on which more than this share of the quotes stand out is rough all over, and shows no outlier."""
 
 
-def _neighbours(book: Book) -> list[list[int]]:
-    """For each option, those next to it along the expiries, tenors and strikes; none at a corner."""
-    cells = [
-        (each.underlying.expiry_years, each.underlying.tenor_years, each.strike.value, is_cap)
-        for each, is_cap in zip(book.options, book.is_cap.tolist(), strict=True)
-    ]
-    neighbours: list[list[int]] = [[] for _ in cells]
-    edges = np.zeros(len(cells))
-    for axis in range(3):
-        across = [cell[:axis] + cell[axis + 1 :] for cell in cells]
-        for line in grouped(range(len(cells)), across.__getitem__).values():
-            line.sort(key=cells.__getitem__)
-            if len(line) > 1:
-                edges[[line[0], line[-1]]] += 1
-            for one, other in pairwise(line):
-                neighbours[one].append(other)
-                neighbours[other].append(one)
-    return [each if edges[i] < 2 and len(each) > 1 else [] for i, each in enumerate(neighbours)]
+def find_outliers(market: Market, anchor: Calibration | None = None) -> list[int]:
+    """Positions in the basket. If more than the allowed share would have to go, none does."""
+    gates, earlier = market.settings.gates, _earlier_vols(market, anchor)
+    weeks = max((market.day.date - anchor.date).days / 7, 1) if anchor else 1
+    blamed: set[int] = set()
+    for surface in surfaces_of(market):
+        if market.weights[at := surface.positions].any():
+            evidence = _Evidence(surface, market.vols[at] / BP, earlier[at], sqrt(weeks), gates)
+            blamed.update(at[evidence.outliers()].tolist())
+    outliers = [i for i, position in enumerate(market.basket) if position in blamed]
+    return outliers if len(outliers) <= gates.max_outlier_share * len(market.basket) + 1e-9 else []
 
 
-def _variance_ratios(objective: Objective, point: Floats, left_out: list[int]) -> Floats:
-    """Each error's variance over that of the noise: 1 - leverage in the fit, 1 + leverage out of it."""
-    jacobian = objective.approximate()(point[None])[1][0]
-    signs = np.full(len(jacobian), -1.0)
-    signs[left_out] = 1.0
-    curvature = jacobian[signs < 0].T @ jacobian[signs < 0]
-    leverage = (jacobian @ np.linalg.pinv(curvature, rcond=1e-8, hermitian=True) * jacobian).sum(axis=1)
-    return np.asarray(np.maximum(1 + signs * leverage, _LEAST_RATIO))
+def _earlier_vols(market: Market, anchor: Calibration | None) -> Floats:
+    """Each option's vol on the last good day, in bp; NaN if it was not quoted, or was an outlier."""
+    rows = [row for row in anchor.vol_errors if not row.is_outlier] if anchor else []
+    vols = {(r.instrument, r.expiry, r.tenor, r.index, r.strike): r.market_vol_bp for r in rows}
+    keys = (
+        (quote.instrument, quote.start, quote.tenor, option.underlying.index, str(option.strike))
+        for quote, option in zip(market.quotes, market.options, strict=True)
+    )
+    return np.array([vols.get(key, np.nan) for key in keys])
 
 
-def _limit_bp(errors: Floats, gates: GateSettings) -> float:
-    return max(gates.outlier_min_bp, gates.outlier_sigmas * _MAD_TO_SIGMA * float(np.median(np.abs(errors))))
+@dataclass(frozen=True, eq=False)
+class _Evidence:
+    """`patience` widens the limit on moves when the last good day is long ago."""
 
+    surface: Surface
+    vols_bp: Floats
+    earlier_bp: Floats
+    patience: float
+    gates: GateSettings
 
-def _excess(
-    errors: Floats, ratios: Floats, vols: Floats, neighbours: list[list[int]], gates: GateSettings
-) -> Floats:
-    """Each error over its limit.
+    def outliers(self) -> list[int]:
+        """Bad quotes hide each other and frame their neighbours, so the worst is set aside, again and again.
 
-    A fit can bend to swallow a bad quote at the edge of the grid, so errors are studentised. And a model
-    misses smoothly, most of all at the corners. So an error that its neighbours share, or one at a corner,
-    must also be a large part of the vol before the quote is blamed, and a corner's counts only half.
-    """
-    sizes = np.abs(errors) / np.sqrt(ratios) / [1 if each else 2 for each in neighbours]
-    limit = _limit_bp(errors, gates)
-    shares = np.abs(errors) / np.minimum(ratios, 1) / (vols / BP) / max(gates.outlier_min_share, 1e-12)
-    for i in np.flatnonzero(sizes > _SUSPECT * limit).tolist():
-        if neighbours[i] and (errors[neighbours[i]] / errors[i]).max() < 1 / 3:
-            shares[i] = np.inf
-    return np.asarray(np.minimum(sizes / limit, np.where(shares > 1, np.inf, shares)))
+        In the end each of those is judged against the quotes that are left.
+        """
+        suspects: list[int] = []
+        while len(suspects) <= _MOST_SUSPECTS * len(self.vols_bp):
+            excess = self._excess(suspects)
+            guilty = [i for i in suspects if excess[i] > 0]
+            excess[suspects] = 0.0
+            if not excess.any():
+                return guilty
+            suspects.append(int(excess.argmax()))
+        return []
 
+    def _excess(self, left_out: list[int]) -> Floats:
+        """How far each quote is out of line; 0 if that is within the limits."""
+        gates, deviations = self.gates, self.surface.deviations
+        level = deviations(np.log(self.vols_bp), left_out)
+        # With neighbours on all four sides, the suggestions are twice as sure.
+        share = gates.outlier_min_share * np.where(level.enclosed == 2, 0.5, 1.0)
+        excess = self._beyond(level, share, gates.outlier_min_bp)
+        if np.isnan(self.earlier_bp).all():
+            return excess
+        move = deviations(np.log(self.vols_bp / self.earlier_bp), left_out)
+        excess[move.sizes < level.sizes / 2] = 0.0  # the bump was there on a good day, so it is the market's
+        # Moves are far smoother than levels, so fewer bp tell.
+        of_move = self._beyond(move, gates.outlier_min_share * self.patience, gates.outlier_min_bp / 2)
+        if of_move.any():
+            has_come_back = deviations(np.log(self.earlier_bp), left_out).sizes - level.sizes > move.sizes / 2
+            of_move[has_come_back] = 0.0
+        return np.maximum(excess, of_move)
 
-def fit_without_outliers(objective: Objective, settings: CalibrationSettings) -> tuple[Fit, list[int]]:
-    """The global fit, and the positions in the book of the quotes that it leaves out.
-
-    Bad quotes drag a fit toward them and hide each other, so suspects are peeled off, worst first, with
-    a refit between. None goes if more than the allowed share would have to, if their going gains little,
-    or if the rest is still full of suspects and fits poorly: that is a poor fit, and the gates judge it.
-    """
-    gates, whole = settings.gates, search(objective, settings)
-    allowed = int(gates.max_outlier_share * len(objective.targets) + 1e-9)
-    neighbours, effort = _neighbours(objective.pricer.book), effort_for(objective.space)
-    steps = effort.peeling_steps
-
-    def judged(left_out: list[int], point: Floats) -> tuple[Floats, Floats, Floats]:
-        if left_out:
-            rest = objective.without(left_out)
-            point = descend(rest.approximate(point), point[None], rest.space.box, steps, 1e-4, 1e-6).points[0]
-        errors = objective.errors_bp(point)
-        ratios = _variance_ratios(objective, point, left_out)
-        return point, errors, _excess(errors, ratios, objective.targets + errors * BP, neighbours, gates)
-
-    point, peeled = whole.point, list[int]()
-    while True:
-        point, errors, excess = judged(peeled, point)
-        suspects = [i for i in np.argsort(-excess).tolist() if excess[i] > _SUSPECT and i not in peeled]
-        if not suspects or len(peeled) >= allowed:
-            break
-        peeled += suspects[: 1 + allowed // 4]
-    outliers = np.flatnonzero(excess > 1).tolist()
-    if not 0 < len(outliers) <= allowed:
-        return whole, []
-    _, errors, excess = judged(outliers, point)  # with the suspects that were cleared back in
-    outliers = [i for i in outliers if excess[i] > 1]
-    before, after = objective.errors_bp(whole.point), np.delete(errors, outliers)
-    is_worth_it = before @ before - after @ after > len(outliers) * _limit_bp(before, gates) ** 2
-    if not (outliers and is_worth_it) or (suspects and np.sqrt(np.mean(after**2)) > gates.warn_rmse_bp):
-        return whole, []
-    rest = objective.without(outliers)
-    return search(rest, settings) if effort.is_repeatable else polish(rest, point[None], settings), outliers
+    def _beyond(self, found: Deviations, share: Floats | float, least_bp: float) -> Floats:
+        """The sizes that pass all three limits. A corner's counts half, so that its neighbour goes first."""
+        limit = np.maximum(np.log1p(share), self.gates.outlier_sigmas * found.sigma)
+        is_out = (found.sizes > limit) & (found.sizes * self.vols_bp > least_bp)
+        return np.where(is_out, found.sizes / np.where(found.enclosed > 0, 1, 2), 0.0)

@@ -10,7 +10,7 @@ from model.calibration.basket import nearest_the_money
 from model.calibration.descent import Descent, descend
 from model.calibration.objective import Objective
 from model.calibration.space import Space
-from model.dynamics.description import family
+from model.dynamics.description import family, stem
 from model.dynamics.parameters import Parameters
 from model.errors import InputError
 from model.pricing.pricer import pricer_for
@@ -31,12 +31,14 @@ class Effort(NamedTuple):
     rivals: int
     tolerance: float
     polishing_steps: int
-    peeling_steps: int
+    refitting_steps: int
     is_repeatable: bool
 
 
-_GAUSSIAN = Effort(30, rivals=2, tolerance=1e-9, polishing_steps=10**6, peeling_steps=40, is_repeatable=True)
-_HESTON = Effort(8, rivals=1, tolerance=1e-6, polishing_steps=12, peeling_steps=6, is_repeatable=False)
+_GAUSSIAN = Effort(
+    30, rivals=2, tolerance=1e-9, polishing_steps=10**6, refitting_steps=40, is_repeatable=True
+)
+_HESTON = Effort(8, rivals=1, tolerance=1e-6, polishing_steps=12, refitting_steps=6, is_repeatable=False)
 
 
 def effort_for(space: Space) -> Effort:
@@ -76,25 +78,42 @@ def _distinct(found: Descent, most: int) -> list[int]:
     return chosen
 
 
-def search(objective: Objective, settings: CalibrationSettings) -> Fit:
-    """Descend a little from many seeded starts, follow the best quarter to their ends, and polish."""
+def _scouted(objective: Objective, settings: CalibrationSettings) -> Floats:
+    """The best quarter of many seeded starts, after a few steps from each."""
     space, rng = objective.space, np.random.default_rng(settings.seed)
-    nested = _from_one_factor_less(objective, settings) if space.description.factors > 2 else None
     if space.description.has_variances:
         starts = _heston_starts(objective, settings, rng)
+    elif space.description.is_piecewise:
+        starts = _piecewise_starts(objective, settings)
     else:
         starts = _level_matched(objective, space.sample(settings.starts, rng))
     steps = min(effort_for(space).scouting_steps, settings.max_iterations)
     scouts = descend(objective.approximate(), starts, space.box, steps, 1e-4)
     if not np.isfinite(scouts.costs[0]):
         raise InputError("No valid parameters lie within the fixed values and bounds. Widen them.")
-    best = scouts.points[: max(len(starts) // 4, 1)]
-    if nested is None:
+    return scouts.points[: max(len(starts) // 4, 1)]
+
+
+def search(objective: Objective, settings: CalibrationSettings) -> Fit:
+    """Descend a little from many seeded starts, follow the best quarter to their ends, and polish."""
+    space, best = objective.space, _scouted(objective, settings)
+    if space.description.factors <= 2 or space.description.is_piecewise:
         return polish(objective, best, settings)
     # The smaller model's optimum stays a candidate, so one factor more can never fit worse.
+    nested = _from_one_factor_less(objective, settings)
     same = descend(objective.exact, nested[:1], space.box, 3, _GAUSSIAN.tolerance)
     grown = polish(objective, np.vstack([best, nested[1:]]), settings)
     return grown if grown.cost <= same.costs[0] else Fit(same.points[0], float(same.costs[0]), True)
+
+
+def limits_cost_bp(objective: Objective, fit: Fit) -> float:
+    """How far the RMSE falls in a short descent from a fit, once its limits and its target are lifted."""
+    thetas = objective.space.decode(fit.point[None])
+    if not (objective.limits and objective.limits.residuals(thetas, objective.largest_vol_bp)[0].any()):
+        return 0.0
+    lifted, steps = replace(objective, limits=None), effort_for(objective.space).refitting_steps
+    found = descend(lifted.approximate(fit.point), fit.point[None], lifted.space.box, steps, 1e-4, 1e-6)
+    return max(objective.rmse_bp(fit.point) - objective.rmse_bp(found.points[0]), 0.0)
 
 
 def _level_matched(objective: Objective, thetas: Floats) -> Floats:
@@ -112,7 +131,8 @@ def _heston_starts(objective: Objective, settings: CalibrationSettings, rng: np.
     central = nearest_the_money(book, np.flatnonzero(objective.weights).tolist())
     pricer = pricer_for(book.part(central), space.description.gaussian)
     gaussian_space = Space(space.description.gaussian, space.bounds)
-    gaussian = Objective(pricer, gaussian_space, objective.targets[central], objective.weights[central])
+    gaussian = objective.moved(pricer, objective.targets[central])
+    gaussian = replace(gaussian, space=gaussian_space, weights=objective.weights[central])
     starts = _level_matched(gaussian, gaussian_space.sample(settings.starts, rng))
     found = descend(gaussian.approximate(), starts, gaussian_space.box, 2 * _GAUSSIAN.scouting_steps, 1e-4)
     thetas = space.sample(max(settings.starts // 5, 1), rng)
@@ -120,12 +140,22 @@ def _heston_starts(objective: Objective, settings: CalibrationSettings, rng: np.
     return space.encode(thetas)
 
 
+def _piecewise_starts(objective: Objective, settings: CalibrationSettings) -> Floats:
+    """The best fits of the model with eps(t), with each piece at that model's vols where the piece starts."""
+    description = objective.space.description
+    shaped = objective.for_model(replace(description, is_piecewise=False), settings)
+    found = shaped.space.decode(_scouted(shaped, settings))
+    thetas = found[:, [shaped.space.names.index(stem(name)) for name in description.names]]
+    starts = np.append(0.0, description.knots)
+    for theta, own in zip(thetas, found, strict=True):
+        theta[description.piece_layout[0]] = shaped.space.description.backbones(own, starts)
+    return objective.space.encode(thetas)
+
+
 def _from_one_factor_less(objective: Objective, settings: CalibrationSettings) -> Floats:
     """The smaller model's optimum: first with a factor that does nothing, then with several that do."""
     space = objective.space
-    description = replace(space.description, factors=space.description.factors - 1)
-    pricer = pricer_for(objective.pricer.book, description, settings.pricer == "frozen")
-    smaller = replace(objective, pricer=pricer, space=Space(description, space.bounds))
+    smaller = objective.for_model(replace(space.description, factors=space.description.factors - 1), settings)
     theta = smaller.space.decode(search(smaller, settings).point)
     known = Parameters(dict(zip(smaller.space.names, theta.tolist(), strict=True)))
     h, fastest = known.of("h")[0], space.high[space.description.layout.speed[-1]]

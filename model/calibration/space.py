@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.dynamics.description import ModelDescription, family
+from model.dynamics.description import ModelDescription, family, stem
 from model.errors import InputError, suggestion
 from model.settings import CalibrationSettings
 from model.support.arrays import Flags, Floats
@@ -52,7 +52,9 @@ class Space:
         families = [FAMILIES[family(name)] for name in self.names]
         self._is_tanh = np.array([each.offset is None for each in families])
         self._offsets = np.array([2.0 if each.offset is None else each.offset for each in families])
-        ranges = [bounds.get(name, FAMILIES[family(name)].bounds) for name in self.names]
+        ranges = [
+            bounds.get(name) or bounds.get(stem(name), FAMILIES[family(name)].bounds) for name in self.names
+        ]
         self.low, self.high = np.array(ranges).T
         speeds = description.layout.speed
         self._slower_and_faster = list(pairwise(speeds.tolist()))
@@ -70,12 +72,15 @@ class Space:
 
     @staticmethod
     def of(settings: CalibrationSettings, has_tenors: bool) -> "Space":
-        """The space of a model's settings. Without a term index in the basket, eta has no effect."""
+        """The space of a model's settings. Without a term index in the basket, eta has no effect.
+
+        In a piecewise model, limits on `h1` hold for each of its pieces that has none of its own.
+        """
         description = settings.description
         names = description.names
         bounds = {**settings.bounds, **{name: (value, value) for name, value in settings.fixed.items()}}
         for name, (low, high) in bounds.items():
-            if name not in names:
+            if name not in (*names, *map(stem, names)):
                 raise InputError(f"{settings.model} has no parameter {name!r}. {suggestion(name, names)}")
             least, most = (-1, 1) if FAMILIES[family(name)].offset is None else (0, np.inf)
             if not least <= low <= high <= most:
@@ -130,22 +135,22 @@ class Space:
 
     def _squeeze_correlations(self, thetas: Floats, is_inverse: bool) -> None:
         """Build the Cholesky root column by column, and map each rho's limits onto the range it has left."""
-        factors = self.description.factors
-        root = np.zeros((*thetas.shape[:-1], factors, factors))
-        for at, (i, j) in zip(self.description.layout.rho, combinations(range(factors), 2), strict=True):
+        factors, by_piece = self.description.factors, self.description.piece_layout[1]
+        root = np.zeros((*thetas.shape[:-1], len(by_piece), factors, factors))
+        for at, (i, j) in zip(by_piece.T, combinations(range(factors), 2), strict=True):
             own, other = (np.sqrt(np.maximum(1 - (root[..., k, :i] ** 2).sum(-1), 1e-24)) for k in (i, j))
             centre, low, high = (root[..., i, :i] * root[..., j, :i]).sum(-1), self.low[at], self.high[at]
             rho = given = thetas[..., at].copy()
             if i > 0:
-                reach = own * other * (_MOST_PARTIAL if low < high else 1) + 1e-12
+                reach = own * other * np.where(low < high, _MOST_PARTIAL, 1) + 1e-12
                 least, most = np.maximum(centre - reach, low), np.minimum(centre + reach, high)
-                if max(low, -high) <= -_MOST_PARTIAL:  # the default limits yield to validity
-                    least, most = np.where(least <= most, (least, most), centre)
+                is_default = np.maximum(low, -high) <= -_MOST_PARTIAL  # such limits yield to validity
+                least, most = np.where(is_default & ~(least <= most), centre, (least, most))
                 if is_inverse:
                     share = np.clip((given - least) / np.maximum(most - least, 1e-300), 0, 1)
                     thetas[..., at] = low + share * (high - low)
                 else:
-                    share = (given - low) / max(high - low, 1e-300)
+                    share = (given - low) / np.maximum(high - low, 1e-300)
                     rho = thetas[..., at] = np.where(least <= most, least + share * (most - least), np.nan)
             root[..., j, i] = (rho - centre) / own
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from model.alerts import status_of
 from model.checks.alone import check_alone
 from model.checks.completeness import check_completeness, check_missing_days
+from model.checks.dynamics import check_dynamics
 from model.checks.findings import Findings
 from model.checks.fit import check_fit, check_stability
 from model.checks.moves import check_moves
@@ -27,6 +28,7 @@ def check(
         result = replace(result, curve_quotes=result.curve_quotes + screening.left_out)
         check_ticks(found, screening, past.anchor)
     check_fit(found, result, gates)
+    check_dynamics(found, result, settings)
     check_alone(found, result, gates, past)
     check_missing_days(found, result, settings, past)
     check_staleness(found, result, gates, past)

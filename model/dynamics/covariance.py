@@ -4,9 +4,11 @@
     Y_ij(t) = rho_ij h_i h_j integral_0^t eps(u)^2 exp(-(lambda_i + lambda_j)(t - u)) du
     B_i(s)  = (1 - exp(-lambda_i s)) / lambda_i
 
+A piecewise model has eps = 1, and its Y is a sum over the pieces, each with its own h and rho.
 All are exact at zero mean reversion, and none overflows for a fast factor.
 """
 
+from itertools import combinations
 from math import exp
 
 import numpy as np
@@ -55,47 +57,79 @@ def _moments(mu: float, gamma: float, t: float) -> tuple[float, float, float, fl
     return t * m0, t**2 * m1, t**3 * m2, t**4 * m3
 
 
+def covariances(description: ModelDescription, thetas: Floats, times: Floats) -> tuple[Floats, Floats]:
+    """Y[..., t, i, j] of one parameter vector or of many, and its derivatives [..., t, i, j, p] in them."""
+    many = np.atleast_2d(thetas)
+    shape = (len(many), len(times), description.factors, description.factors)
+    values, slopes = np.empty(shape), np.zeros((*shape, many.shape[1]))
+    if description.is_piecewise:
+        _fill_piecewise(description, many, times, values, slopes)
+    else:
+        _fill_shaped(description.layout, many, times, values, slopes)
+    return (values, slopes) if thetas.ndim > 1 else (values[0], slopes[0])
+
+
 @kernel
-def covariances(theta: Floats, at: Layout, times: Floats) -> tuple[Floats, Floats]:
-    """Y[t, i, j], and its derivatives [t, i, j, p] in theta.
-
-    With eps = 1 + (a + b u) exp(-c u), eps^2 is a sum of the `_moments` at 0, c and 2c: here p, q and r.
-    """
+def _fill_shaped(at: Layout, thetas: Floats, times: Floats, values: Floats, slopes: Floats) -> None:
+    """With eps = 1 + (a + b u) exp(-c u), eps^2 is a sum of the `_moments` at 0, c and 2c: p, q and r."""
     factors = len(at.speed)
-    a, b, c = theta[at.beta[0]] - 1, theta[at.beta[1]], theta[at.beta[2]]
-    values = np.empty((len(times), factors, factors))
-    slopes = np.zeros((len(times), factors, factors, len(theta)))
-    for e, t in enumerate(times):
-        pair = 0
-        for i in range(factors):
-            for j in range(i, factors):
-                mu, hi, hj = theta[at.speed[i]] + theta[at.speed[j]], theta[at.h[i]], theta[at.h[j]]
-                p0, p1, _, _ = _moments(mu, 0.0, t)
-                q0, q1, q2, _ = _moments(mu, c, t)
-                r0, r1, r2, r3 = _moments(mu, 2 * c, t)
-                integral = p0 + 2 * (a * q0 + b * q1) + a * a * r0 + 2 * a * b * r1 + b * b * r2
-                once, twice = 2 * (a * q1 + b * q2), a * a * r1 + 2 * a * b * r2 + b * b * r3
-                slope, rho = slopes[e, i, j], 1.0
-                if j > i:
-                    rho = theta[at.rho[pair]]
-                    slope[at.rho[pair]] = hi * hj * integral
-                    pair += 1
-                scale = rho * hi * hj
-                for own, other in ((i, hj), (j, hi)):
-                    slope[at.speed[own]] += scale * (p1 + once + twice - t * integral)
-                    slope[at.h[own]] += rho * other * integral
-                slope[at.beta[0]] = 2 * scale * (q0 + a * r0 + b * r1)
-                slope[at.beta[1]] = 2 * scale * (q1 + a * r1 + b * r2)
-                slope[at.beta[2]] = -scale * (once + 2 * twice)
-                values[e, i, j] = values[e, j, i] = scale * integral
-                for p in range(len(theta)):
-                    slopes[e, j, i, p] = slope[p]
-    return values, slopes
+    for k in range(len(thetas)):
+        theta = thetas[k]
+        a, b, c = theta[at.beta[0]] - 1, theta[at.beta[1]], theta[at.beta[2]]
+        for e, t in enumerate(times):
+            pair = 0
+            for i in range(factors):
+                for j in range(i, factors):
+                    mu, hi, hj = theta[at.speed[i]] + theta[at.speed[j]], theta[at.h[i]], theta[at.h[j]]
+                    p0, p1, _, _ = _moments(mu, 0.0, t)
+                    q0, q1, q2, _ = _moments(mu, c, t)
+                    r0, r1, r2, r3 = _moments(mu, 2 * c, t)
+                    integral = p0 + 2 * (a * q0 + b * q1) + a * a * r0 + 2 * a * b * r1 + b * b * r2
+                    once, twice = 2 * (a * q1 + b * q2), a * a * r1 + 2 * a * b * r2 + b * b * r3
+                    slope, rho = slopes[k, e, i, j], 1.0
+                    if j > i:
+                        rho = theta[at.rho[pair]]
+                        slope[at.rho[pair]] = hi * hj * integral
+                        pair += 1
+                    scale = rho * hi * hj
+                    for own, other in ((i, hj), (j, hi)):
+                        slope[at.speed[own]] += scale * (p1 + once + twice - t * integral)
+                        slope[at.h[own]] += rho * other * integral
+                    slope[at.beta[0]] = 2 * scale * (q0 + a * r0 + b * r1)
+                    slope[at.beta[1]] = 2 * scale * (q1 + a * r1 + b * r2)
+                    slope[at.beta[2]] = -scale * (once + 2 * twice)
+                    values[k, e, i, j] = values[k, e, j, i] = scale * integral
+                    for p in range(len(theta)):
+                        slopes[k, e, j, i, p] = slope[p]
 
 
-def diffusion(description: ModelDescription, theta: Floats) -> Floats:
-    """h R: row i holds the loadings of X_i on the independent Brownian motions, before eps(t)."""
-    return theta[description.layout.h, None] * lower_root(description.correlation(theta))
+def _fill_piecewise(
+    description: ModelDescription, thetas: Floats, times: Floats, values: Floats, slopes: Floats
+) -> None:
+    """A piece adds rho_ij h_i h_j B(its length), at the speed lambda_i + lambda_j, and then that decays."""
+    speed, (h, rho), factors = description.layout.speed, description.piece_layout, range(description.factors)
+    edges = np.minimum(np.array([0.0, *description.knots, np.inf]), times[:, None])
+    lengths, since = np.diff(edges), times[:, None] - edges[:, 1:]  # both are [time, piece]
+    rho_of = dict(zip(combinations(factors, 2), rho.T, strict=True))
+    for i, j in (*zip(factors, factors, strict=True), *rho_of):
+        mu = thetas[:, speed[i]] + thetas[:, speed[j]]
+        b, db = (each.reshape(len(mu), *lengths.shape) for each in bond_loadings(mu, lengths.ravel()))
+        decay, hi, hj = np.exp(-mu[:, None, None] * since), thetas[:, None, h[:, i]], thetas[:, None, h[:, j]]
+        slope = slopes[:, :, i, j]
+        if j > i:
+            slope[..., rho_of[i, j]] = hi * hj * decay * b
+            decay *= thetas[:, None, rho_of[i, j]]
+        for own, other in ((i, hj), (j, hi)):
+            slope[..., speed[own]] += (hi * hj * decay * (db - since * b)).sum(axis=-1)
+            slope[..., h[:, own]] += other * decay * b
+        values[:, :, i, j] = values[:, :, j, i] = (hi * hj * decay * b).sum(axis=-1)
+        slopes[:, :, j, i] = slope
+
+
+def diffusions(description: ModelDescription, theta: Floats) -> Floats:
+    """h R on each piece: row i holds the loadings of X_i on independent Brownian motions, before eps(t)."""
+    roots = np.array([lower_root(matrix) for matrix in description.correlations(theta)])
+    return np.asarray(theta[description.piece_layout[0], None] * roots)
 
 
 @kernel

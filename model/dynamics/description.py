@@ -3,30 +3,39 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
+from model.market.periods import Period
 from model.support.arrays import Floats, Ints
 
 _VARIANCE_FAMILIES = ("kappa", "nu", "rhov")
 """Of each Heston variance: its mean reversion, its vol, and its correlation with its Brownian motion."""
 
+_PIECES = ("0M", "1M", "3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "20Y")
+"""Where each piece of a piecewise model starts. `h1_3M` holds from 3M to 6M, and `h1_20Y` from 20Y on."""
+
+
+def stem(name: str) -> str:
+    """`h1` for `h1_3M`, and for `h1` itself."""
+    return name.partition("_")[0]
+
 
 def family(name: str) -> str:
-    """`lambda` for `lambda2`; each beta is a family of its own."""
-    return name if name.startswith("beta") else name.rstrip("0123456789")
+    """`lambda` for `lambda2`, and `h` for `h1_3M`; each beta is a family of its own."""
+    return name if name.startswith("beta") else stem(name).rstrip("0123456789")
 
 
 class Layout(NamedTuple):
     """The positions of the Gaussian parameters in a vector, in a form that compiled kernels can take."""
 
     speed: Ints  # lambda, by factor
-    h: Ints
+    h: Ints  # by factor, and within each by piece
     eta: Ints
-    rho: Ints  # by pair of factors, row by row
+    rho: Ints  # by pair of factors, row by row, and within each by piece
     beta: Ints
 
 
@@ -44,6 +53,8 @@ class ModelDescription:
     has_stochastic_basis: bool = True
     """Without it, every eta is 0."""
     is_single_curve: bool = False
+    is_piecewise: bool = False
+    """In place of eps(t), each h and rho is constant between knots."""
 
     @staticmethod
     def named(name: str) -> "ModelDescription":
@@ -51,24 +62,29 @@ class ModelDescription:
             return ModelDescription(2, has_stochastic_basis=False, is_single_curve=name == "g2")
         if found := re.fullmatch(r"(wg|wh)([1-9])", name):
             return ModelDescription(int(found[2]), has_variances=found[1] == "wh")
-        raise ValueError(f"the model {name!r} is not known. Use g2, mmg, wgN or whN, with N from 1 to 9.")
+        if found := re.fullmatch(r"wg([1-9])t", name):
+            return ModelDescription(int(found[1]), is_piecewise=True)
+        raise ValueError(
+            f"the model {name!r} is not known. Use g2, mmg, wgN, wgNt or whN, with N from 1 to 9."
+        )
 
     @staticmethod
     def with_parameters(names: Collection[str]) -> "ModelDescription":
-        families = [family(name) for name in names]
-        has_variances = any(each in _VARIANCE_FAMILIES for each in families)
-        return ModelDescription(max(families.count("lambda"), 1), has_variances)
+        return _with_parameters(tuple(names))
 
     @cached_property
     def gaussian(self) -> "ModelDescription":
         """The model with its variances held at 1. Its parameters come first in this one's."""
-        return ModelDescription(self.factors)
+        return ModelDescription(self.factors, is_piecewise=self.is_piecewise)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
         numbers = range(1, self.factors + 1)
         names = [f"{name}{i}" for i in numbers for name in ("lambda", "h", "eta")]
         names += [f"rho{i}{j}" for i, j in combinations(numbers, 2)]
+        if self.is_piecewise:
+            constant = [name for name in names if family(name) in ("lambda", "eta")]
+            return (*constant, *(f"{name}_{at}" for name in names if name not in constant for at in _PIECES))
         names += ["beta0", "beta1", "beta2"]
         if self.has_variances:
             names += [f"{name}{i}" for i in numbers for name in _VARIANCE_FAMILIES]
@@ -88,16 +104,45 @@ class ModelDescription:
         """The positions of kappa, nu and rhov, a row for each."""
         return np.array([self.positions(name) for name in _VARIANCE_FAMILIES])
 
+    @cached_property
+    def knots(self) -> Floats:
+        """The years at which one piece ends and the next starts. A model with eps(t) has one piece."""
+        return np.array([Period.parse(start).years for start in _PIECES[1:] if self.is_piecewise])
+
+    @cached_property
+    def piece_layout(self) -> tuple[Ints, Ints]:
+        """The positions of h as [piece, factor], and of rho as [piece, pair]."""
+        pieces = len(self.knots) + 1
+        return self.layout.h.reshape(-1, pieces).T, self.layout.rho.reshape(-1, pieces).T
+
+    def piece_at(self, times: Floats) -> Ints:
+        return np.searchsorted(self.knots, times, side="right")
+
     def eps(self, theta: Floats, times: Floats) -> Floats:
         """The vol shape that all factors share."""
+        if self.is_piecewise:
+            return np.ones(np.shape(times))
         beta0, beta1, beta2 = theta[self.layout.beta]
         return np.asarray(1 + (beta0 - 1 + beta1 * times) * np.exp(-beta2 * times))
 
     def backbones(self, theta: Floats, times: Floats) -> Floats:
         """The instantaneous vol of each factor, as [time, factor]."""
-        return np.outer(self.eps(theta, times), theta[self.layout.h])
+        h = theta[self.piece_layout[0]]
+        return np.asarray(self.eps(theta, times)[..., None] * h[self.piece_at(times)])
 
-    def correlation(self, theta: Floats) -> Floats:
-        upper = np.zeros((self.factors, self.factors))
-        upper[np.triu_indices(self.factors, 1)] = theta[self.layout.rho]
-        return upper + upper.T + np.eye(self.factors)
+    def correlations(self, theta: Floats) -> Floats:
+        """The factors' correlation matrix on each piece."""
+        matrices = np.tile(np.eye(self.factors), (len(self.knots) + 1, 1, 1))
+        for (i, j), at in zip(combinations(range(self.factors), 2), self.piece_layout[1].T, strict=True):
+            matrices[:, i, j] = matrices[:, j, i] = theta[at]
+        return matrices
+
+
+@lru_cache(maxsize=64)
+def _with_parameters(names: tuple[str, ...]) -> ModelDescription:
+    """Cached, so that the days of a long history share one description and all that it has worked out."""
+    families = [family(name) for name in names]
+    factors = max(families.count("lambda"), 1)
+    if any(name.partition("_")[2] in _PIECES for name in names):
+        return ModelDescription(factors, is_piecewise=True)
+    return ModelDescription(factors, any(each in _VARIANCE_FAMILIES for each in families))

@@ -7,18 +7,21 @@ from types import MappingProxyType
 
 import numpy as np
 
-from model.dynamics.covariance import bond_loadings, covariances, diffusion
+from model.dynamics.covariance import bond_loadings, covariances, diffusions
 from model.dynamics.description import ModelDescription
 from model.dynamics.description import family as family
 from model.errors import InputError, suggestion
 from model.support.arrays import Floats
+
+_DEFAULTS = {"eta": 0.0, "beta0": 1.0, "beta1": 0.0, "beta2": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
     """A valid set of parameters, by name. An `eta` that is left out is 0, and the betas give eps = 1.
 
-    With `kappa1`, `nu1`, `rhov1` and so on, the model is the Weighted Heston one.
+    With `kappa1`, `nu1`, `rhov1` and so on, the model is the Weighted Heston one. With `h1_0M`, `h1_1M`
+    and so on in place of `h1`, it is the piecewise one.
 
     >>> Parameters({"lambda1": 0.03, "h1": 0.01}).factors
     1
@@ -28,8 +31,7 @@ class Parameters:
 
     def __post_init__(self) -> None:
         names = self.description.names
-        defaults = {"beta0": 1.0, "beta1": 0.0, "beta2": 1.0} | {n: 0.0 for n in names if family(n) == "eta"}
-        given = defaults | dict(self.values)
+        given = {n: _DEFAULTS[family(n)] for n in names if family(n) in _DEFAULTS} | dict(self.values)
         for name in sorted(set(given) ^ set(names)):
             problem = "is missing." if name in names else f"is not known. {suggestion(name, names)}"
             raise InputError(f"The parameter {name} {problem}")
@@ -38,7 +40,7 @@ class Parameters:
             if not is_valid:
                 raise InputError(f"{name} is {value}. Correlations lie in [-1, 1], and the rest are >= 0.")
         object.__setattr__(self, "values", MappingProxyType({name: float(given[name]) for name in names}))
-        if np.linalg.eigvalsh(self.correlation)[0] < -1e-10:
+        if np.linalg.eigvalsh(self.description.correlations(self.vector)).min() < -1e-10:
             raise InputError("The correlations contradict each other. Their matrix must be semidefinite.")
 
     def __reduce__(self) -> tuple[type["Parameters"], tuple[dict[str, float]]]:
@@ -66,11 +68,23 @@ class Parameters:
 
     @cached_property
     def correlation(self) -> Floats:
-        return self.description.correlation(self.vector)
+        """The factors' correlation matrix today. Only a piecewise model's changes with time."""
+        return np.asarray(self.description.correlations(self.vector)[0])
 
     @cached_property
     def diffusion(self) -> Floats:
-        return diffusion(self.description, self.vector)
+        """h R today, before eps(t)."""
+        return np.asarray(diffusions(self.description, self.vector)[0])
+
+    @property
+    def knots(self) -> Floats:
+        """The years at which `diffusions` jumps."""
+        return self.description.knots
+
+    def diffusions(self, times: Floats) -> Floats:
+        """The loadings of X on independent Brownian motions at each time, as [time, factor, motion]."""
+        by_piece = diffusions(self.description, self.vector)
+        return np.asarray(self.eps(times)[..., None, None] * by_piece[self.description.piece_at(times)])
 
     def eps(self, times: Floats) -> Floats:
         return self.description.eps(self.vector, times)
@@ -82,4 +96,4 @@ class Parameters:
 
     def covariance(self, time: float) -> Floats:
         """Y(t). In the Heston model this is its mean."""
-        return np.asarray(covariances(self.vector, self.description.layout, np.array([float(time)]))[0][0])
+        return np.asarray(covariances(self.description, self.vector, np.array([float(time)]))[0][0])

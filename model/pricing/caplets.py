@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from model.dynamics.covariance import bond_loadings, covariances
-from model.dynamics.description import Layout
+from model.dynamics.description import ModelDescription
 from model.pricing.book import Book
 from model.pricing.vols import black_values
 from model.support.arrays import Floats, Ints
@@ -47,8 +47,9 @@ class Caplets(NamedTuple):
         return Caplets(fixing, start, end, tenor, qhat, shift, forward, slot)
 
 
-def _term_variances(theta: Floats, at: Layout, caplets: Caplets) -> tuple[Floats, Floats]:
-    y, dy = covariances(theta, at, caplets.fixing)
+def _term_variances(theta: Floats, description: ModelDescription, caplets: Caplets) -> tuple[Floats, Floats]:
+    at = description.layout
+    y, dy = covariances(description, theta, caplets.fixing)
     early, late = (bond_loadings(theta[at.speed], t - caplets.fixing) for t in (caplets.start, caplets.end))
     damping = np.exp(-theta[at.eta, None] * caplets.tenor)
     g, dg = (((b - a) * damping).T for a, b in zip(early, late, strict=True))
@@ -59,9 +60,11 @@ def _term_variances(theta: Floats, at: Layout, caplets: Caplets) -> tuple[Floats
     return (pulled * g).sum(axis=1), slopes
 
 
-def _compounded_variances(theta: Floats, at: Layout, start: Floats, end: Floats) -> tuple[Floats, Floats]:
-    left = ((end - start)[:, None] * (1 - _NODES) / 2).ravel()
-    y, dy = covariances(theta, at, np.repeat(end, len(_NODES)) - left)
+def _compounded_variances(
+    theta: Floats, description: ModelDescription, start: Floats, end: Floats
+) -> tuple[Floats, Floats]:
+    at, left = description.layout, ((end - start)[:, None] * (1 - _NODES) / 2).ravel()
+    y, dy = covariances(description, theta, np.repeat(end, len(_NODES)) - left)
     b, db = bond_loadings(theta[at.speed], left)
     slopes = np.einsum("cijp,jc->cp", dy, b)
     slopes[:, at.speed] += y.sum(axis=1) * db.T
@@ -70,11 +73,15 @@ def _compounded_variances(theta: Floats, at: Layout, start: Floats, end: Floats)
     return (end - start) * values, (end - start)[:, None] * slopes
 
 
-def cap_vols(theta: Floats, at: Layout, book: Book, caplets: Caplets) -> tuple[Floats, Floats]:
+def cap_vols(
+    theta: Floats, description: ModelDescription, book: Book, caplets: Caplets
+) -> tuple[Floats, Floats]:
     """The flat normal vols of a book of caps and floors, and their Jacobian in theta."""
-    variances, slopes = _term_variances(theta, at, caplets)
+    variances, slopes = _term_variances(theta, description, caplets)
     if (own := caplets.tenor == 0).any():
-        variances[own], slopes[own] = _compounded_variances(theta, at, caplets.start[own], caplets.end[own])
+        variances[own], slopes[own] = _compounded_variances(
+            theta, description, caplets.start[own], caplets.end[own]
+        )
     roots = np.sqrt(np.maximum(variances, 1e-40))
     parts, slot = book.optionlets, caplets.of_optionlet
     shifts = caplets.shift[slot]

@@ -15,7 +15,7 @@ from math import exp, sqrt
 
 import numpy as np
 
-from model.dynamics.covariance import bond_loadings, covariances, lower_root
+from model.dynamics.covariance import bond_loadings, lower_root
 from model.dynamics.description import Layout
 from model.pricing.flows import SwapFlows
 from model.pricing.vols import cdf, normal_deviation, pdf
@@ -263,15 +263,22 @@ def _measure(turned: Floats, work: Floats, count: int, gradient: float, bends: F
 
 @kernel
 def exact_vols(
-    theta: Floats, at: Layout, flows: SwapFlows, swaps: Ints, strikes: Floats, with_jacobian: bool
+    theta: Floats,
+    at: Layout,
+    ys: Floats,
+    dy: Floats,
+    flows: SwapFlows,
+    swaps: Ints,
+    strikes: Floats,
+    with_jacobian: bool,
 ) -> tuple[Floats, Floats]:
     """The normal vols of swaptions on `swaps` at `strikes`, and their Jacobian in theta.
 
-    A swap is turned once for all the strikes that follow each other.
+    `ys` and `dy` are the `covariances` at the expiries. A swap is turned once for all the strikes that follow
+    each other.
     """
     factors, etas = len(at.speed), theta[at.eta]
     b, db = bond_loadings(theta[at.speed], flows.spans)
-    ys, dy = covariances(theta, at, flows.times)
     most = 1
     for s in range(len(flows.expiry)):
         most = max(most, flows.first[s + 1] - flows.first[s])

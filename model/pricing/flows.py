@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.dynamics.covariance import bond_loadings, covariances
+from model.dynamics.covariance import bond_loadings
 from model.dynamics.description import Layout
 from model.market.dates import DAYS_A_YEAR
 from model.pricing.book import Book
@@ -119,13 +119,18 @@ def swap_gradients(theta: Floats, at: Layout, flows: SwapFlows, with_bonds: bool
 
 
 @kernel
-def linear_vols(thetas: Floats, at: Layout, flows: SwapFlows, with_bonds: bool) -> tuple[Floats, Floats]:
-    """sqrt(D.Y.D / expiry) as [theta, swap], and its Jacobian: the normal vol of a rate linear in X."""
+def linear_vols(
+    thetas: Floats, at: Layout, ys: Floats, dys: Floats, flows: SwapFlows, with_bonds: bool
+) -> tuple[Floats, Floats]:
+    """sqrt(D.Y.D / expiry) as [theta, swap], and its Jacobian: the normal vol of a rate linear in X.
+
+    `ys` and `dys` are the `covariances` at the expiries.
+    """
     factors = len(at.speed)
     vols = np.empty((len(thetas), len(flows.expiry)))
     jacobian = np.zeros((len(thetas), len(flows.expiry), thetas.shape[1]))
     for k in range(len(thetas)):
-        y, dy = covariances(thetas[k], at, flows.times)
+        y, dy = ys[k], dys[k]
         d = swap_gradients(thetas[k], at, flows, with_bonds)
         for s in range(len(flows.expiry)):
             e, variance = flows.expiry[s], 1e-30

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from model.dynamics.covariance import covariances
 from model.dynamics.description import ModelDescription
 from model.pricing.book import Book
 from model.pricing.caplets import Caplets, cap_vols
@@ -49,15 +50,17 @@ class _SwaptionPricer(Pricer):
         self.flows = swap_flows(book)
 
     def approximate(self, thetas: Floats) -> tuple[Floats, Floats]:
-        vols, jacobian = linear_vols(thetas, self.layout, self.flows, self.with_bonds)
+        ys, dys = covariances(self.description, thetas, self.flows.times)
+        vols, jacobian = linear_vols(thetas, self.layout, ys, dys, self.flows, self.with_bonds)
         swaps = self.book.underlying_of
         return (vols, jacobian) if len(swaps) == vols.shape[1] else (vols[:, swaps], jacobian[:, swaps])
 
 
 class ExactSwaptionPricer(_SwaptionPricer):
     def _evaluate(self, theta: Floats, with_jacobian: bool) -> tuple[Floats, Floats]:
-        book = self.book
-        return exact_vols(theta, self.layout, self.flows, book.underlying_of, book.strikes, with_jacobian)
+        swaps, strikes = self.book.underlying_of, self.book.strikes
+        ys, dy = covariances(self.description, theta, self.flows.times)
+        return exact_vols(theta, self.layout, ys, dy, self.flows, swaps, strikes, with_jacobian)
 
     def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
         return self._evaluate(theta, True)
@@ -94,4 +97,4 @@ class CapPricer(Pricer):
         self.caplets = Caplets.of(book)
 
     def vols_and_jacobian(self, theta: Floats) -> tuple[Floats, Floats]:
-        return cap_vols(theta, self.layout, self.book, self.caplets)
+        return cap_vols(theta, self.description, self.book, self.caplets)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from model.dynamics.covariance import bond_loadings, diffusion
+from model.dynamics.covariance import bond_loadings, diffusions
 from model.dynamics.description import ModelDescription
 from model.pricing.book import Book
 from model.pricing.flows import swap_gradients
@@ -96,7 +96,7 @@ class _HestonPricer(Pricer):
         if self.accrual.any():
             bond[:, count:] = loadings(left[:, count:] + self.accrual[:, None, None])
             rate[:, count:] = qhat[:, None, None, None] * bond[:, count:]
-        eps, loads = description.eps(theta, times)[..., None], diffusion(description, theta)
+        eps, loads = description.eps(theta, times)[..., None], diffusions(description, theta)[0]
         rate, bond = ((eps * each).reshape(-1, n) @ loads for each in (rate, bond))
         square, mean, drift = (_WEIGHTS / 2 @ each.reshape(*times.shape, n) for each in (rate**2, rate, bond))
         return steps, np.stack([square, rhov * nu * mean, kappa + rhov * nu * drift], axis=-1)

@@ -92,7 +92,7 @@ def test_known_heston_parameters_are_found_again():
 
 def test_scipy_cannot_improve_on_the_polish_and_agrees_on_the_standard_errors():
     objective = objective_of(prepare_market(paper_day(), CalibrationSettings()))
-    result, space = paper_fit(), objective.space
+    result, space = fitted(dynamics={"enabled": False}), objective.space
     theta = np.array(list(result.values.values()))
 
     def errors(at):

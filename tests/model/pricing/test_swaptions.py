@@ -12,6 +12,7 @@ from scipy.stats import norm
 
 from benchmarks.quantlib_peer import ql_date
 from model import InputError, Parameters, premium
+from model.dynamics.covariance import covariances
 from model.dynamics.description import ModelDescription
 from model.pricing.exact import exact_vols
 from model.pricing.flows import SwapFlows
@@ -54,7 +55,10 @@ def test_the_reference_prices_are_met(row):
         per_strike=np.append(0 * coupons, coupons),
     )
     theta = np.array([figures[name] for name in ModelDescription(2).names])
-    vol = exact_vols(theta, ModelDescription(2).layout, flows, np.array([0]), np.array([strike]), False)[0][0]
+    ys, dy = covariances(ModelDescription(2), theta, flows.times)
+    [vol], _ = exact_vols(
+        theta, ModelDescription(2).layout, ys, dy, flows, np.array([0]), np.array([strike]), False
+    )
     assert coupons.sum() * premium(forward, strike, expiry, vol) == pytest.approx(
         figures["payer_price"], abs=1e-8
     )

@@ -1,0 +1,75 @@
+"""Whether the quotes of a calibration stand behind a trade's price."""
+
+from collections.abc import Callable, Sequence
+from math import sqrt
+
+from model.market.quotes import BP
+from model.pricing.book import Book
+from model.products.options import Cap
+from model.results import Calibration, VolError
+
+_SAME, _NEAR, _WIDEST_GAP = 1.02, 1.1, 2.5
+"""Ratios of two terms: they are the same; one vouches for the other at the grid's edge; and inside it."""
+
+_NEAR_DEVIATIONS = 0.5
+"""A quote vouches for strikes up to this many of the rate's deviations beyond its own."""
+
+_MISS_BP, _MISS_SHARE = 3.0, 0.1
+
+
+def caveats(calibration: Calibration, book: Book) -> list[str | None]:
+    """For each product, a sentence if no quote backs it or the model misses the quotes around it.
+
+    Every quote counts, fitted or not, but for outliers. What is not a cap is taken as a swaption.
+    """
+    quotes: dict[tuple[bool, str], list[VolError]] = {}
+    for row in calibration.vol_errors:
+        if not row.is_outlier:
+            quotes.setdefault((row.instrument != "swaption", row.index), []).append(row)
+    found: list[str | None] = []
+    for product, offset in zip(book.options, (book.strikes - book.forwards).tolist(), strict=True):
+        swap, is_cap = product.underlying, isinstance(product, Cap)
+        rows, kind = quotes.get((is_cap, swap.index), []), "cap or floor" if is_cap else "swaption"
+        if not rows:
+            found.append(f"No quote backs it: no {kind} on {swap.index} is quoted.")
+            continue
+        if is_cap:
+            years = swap.expiry_years + swap.tenor_years
+            near = _around(rows, years, lambda row: row.expiry_years + row.tenor_years)
+        else:
+            years = swap.expiry_years
+            near = _around(rows, years, lambda row: row.expiry_years)
+            near = _around(near, swap.tenor_years, lambda row: row.tenor_years)
+        beyond = f"No quote backs it: no {kind} on {swap.index} is quoted around its term."
+        found.append(_at_strike(near, offset, years) if near else beyond)
+    return found
+
+
+def _around(rows: Sequence[VolError], years: float, term: Callable[[VolError], float]) -> list[VolError]:
+    """The quotes of the same term, or else of the next on each side; none if it lies outside them."""
+    ratios = [term(row) / years for row in rows]
+    below = max((ratio for ratio in ratios if ratio <= _SAME), default=0.0)
+    above = min((ratio for ratio in ratios if ratio >= 1 / _SAME), default=float("inf"))
+    reach = _WIDEST_GAP if below > 0 and above < float("inf") else _NEAR
+    wanted = [ratio for ratio in (below, above) if 1 / reach <= ratio <= reach]
+    return [row for row, ratio in zip(rows, ratios, strict=True) if ratio in wanted]
+
+
+def _at_strike(near: Sequence[VolError], offset: float, years: float) -> str | None:
+    def gap(row: VolError) -> float:
+        return row.strike_rate - row.forward - offset
+
+    nearest = min(near, key=lambda row: abs(gap(row)))
+    is_between = min(map(gap, near)) <= 0 <= max(map(gap, near))
+    if not is_between and abs(gap(nearest)) > _NEAR_DEVIATIONS * nearest.market_vol_bp * BP * sqrt(years):
+        return (
+            f"No quote backs its strike: it is {offset / BP:+.0f} bp from the money, "
+            f"and the nearest quote is the {nearest.label}."
+        )
+    worst = max((row for row in near if row.strike == nearest.strike), key=lambda row: abs(row.error_bp))
+    if abs(worst.error_bp) > min(_MISS_BP, _MISS_SHARE * worst.market_vol_bp):
+        return (
+            f"The model misses a nearby quote: it puts the {worst.label} at {worst.model_vol_bp:.1f} bp, "
+            f"and the market at {worst.market_vol_bp:.1f} bp."
+        )
+    return None

@@ -1,0 +1,102 @@
+"""A day's option quotes as grids, and how far each lies from what the quotes around it suggest."""
+
+from collections import Counter
+from dataclasses import dataclass
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+
+from model.calibration.preparation import Market
+from model.market.quotes import Quote
+from model.products.options import Cap, Option
+from model.support.arrays import Floats, Ints
+from model.support.grouping import grouped
+
+_MAD_TO_SIGMA = 1.4826
+
+
+class Deviations(NamedTuple):
+    """By quote: its distance from the nearest suggestion, or 0 if they lie on both sides of it.
+
+    `enclosed` counts the directions, of two, in which it has a neighbour on each side. `sigma` is the robust
+    deviation of the whole surface from its suggestions.
+    """
+
+    sizes: Floats
+    enclosed: Ints
+    sigma: float
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Swaptions of one strike by expiry and tenor, or caps by maturity and strike.
+
+    `positions` are in the market, `cells` hold their rows and columns, and `axes` where those lie.
+    """
+
+    positions: Ints
+    cells: tuple[Ints, Ints]
+    axes: tuple[Floats, Floats]
+
+    def deviations(self, values: Floats, left_out: list[int]) -> Deviations:
+        """Each value against the others, but for those that are NaN or left out.
+
+        Its row and its column each suggest a value, on the line through its two nearest neighbours there.
+        A bad quote spoils only one suggestion of each neighbour, so the other speaks for that neighbour. At
+        a corner both lines are extrapolated, and the two nearest values count as suggestions too.
+        """
+        (rows, columns), grid = self.cells, np.full([len(axis) for axis in self.axes], np.nan)
+        grid[rows, columns] = values
+        grid[rows[left_out], columns[left_out]] = np.nan
+        down = _suggestions(grid, self.axes[0])[:, rows, columns]
+        across = _suggestions(grid.T, self.axes[1])[:, columns, rows]
+        of_lines, of_nearest = values - np.stack([down, across], axis=1)
+        has_line = ~np.isnan(of_lines)
+        enclosed = (has_line & np.isnan(of_nearest)).sum(axis=0)
+        misses = np.vstack([of_lines, np.where(enclosed > 0, np.nan, of_nearest)])
+        sizes = np.maximum(np.fmin.reduce(misses), 0) - np.minimum(np.fmax.reduce(misses), 0)
+        sigma = _MAD_TO_SIGMA * float(np.median(np.abs(of_lines[has_line]))) if has_line.any() else 0.0
+        return Deviations(np.where(has_line.any(axis=0), sizes, np.nan), enclosed, sigma)
+
+
+def _suggestions(grid: Floats, axis: Floats) -> Floats:
+    """For each cell, from the rest of its column: the line's value, and at either end the nearest value."""
+    rows, columns = np.indices(grid.shape)
+    none = -1  # an extra last row, of NaN
+    values, at = np.vstack([grid, np.full(grid.shape[1], np.nan)]), np.append(axis, np.nan)
+    before, after = np.full((2, *values.shape), none)
+    before[1:-1] = np.maximum.accumulate(np.where(np.isnan(grid), none, rows))[:-1]
+    after[:-2] = np.minimum.accumulate(np.where(np.isnan(grid), len(grid), rows)[::-1])[::-1][1:]
+    after[after == len(grid)] = none
+    is_first, is_last = before[:-1] == none, after[:-1] == none
+    near = np.where(is_first, after[:-1], before[:-1])
+    other = np.where(is_first, after[near, columns], np.where(is_last, before[near, columns], after[:-1]))
+    share = (at[rows] - at[near]) / (at[other] - at[near])
+    line = (1 - share) * values[near, columns] + share * values[other, columns]
+    return np.array([line, np.where(is_first | is_last, values[near, columns], np.nan)])
+
+
+def _place(quote: Quote, option: Option) -> tuple[tuple[object, ...], tuple[float, float]]:
+    """Which surface an option is on, and where. Vols are nearly linear in the log of a term."""
+    swap, strike = option.underlying, option.strike
+    if isinstance(option, Cap):
+        surface = quote.instrument, quote.quote, swap.expiry_years, strike.kind
+        return surface, (log(swap.tenor_years), strike.value)
+    return (quote.instrument, quote.quote, strike), (log(swap.expiry_years), log(swap.tenor_years))
+
+
+def surfaces_of(market: Market) -> list[Surface]:
+    """A matrix whose short tenors are on another index is one surface; two that overlap are two."""
+    places = list(map(_place, market.quotes, market.options))
+    overlapping = {surface for (surface, _), count in Counter(places).items() if count > 1}
+
+    def surface_of(i: int) -> object:
+        return places[i][0], market.options[i].underlying.index if places[i][0] in overlapping else ""
+
+    surfaces = []
+    for group in grouped(range(len(places)), surface_of).values():
+        coordinates = np.transpose([places[i][1] for i in group])
+        (down, rows), (across, columns) = (np.unique(each, return_inverse=True) for each in coordinates)
+        surfaces.append(Surface(np.array(group), (rows, columns), (down, across)))
+    return surfaces
