@@ -47,15 +47,16 @@ deployments:
   - name: end-of-day
     entrypoint: flows.daily.end_of_day
     work_pool: *work_pool
-    concurrency_limit: null
-    schedules: []
+    concurrency_limit: 8
+    schedules:
+      - cron: "0 0 1 1 *"
+        timezone: UTC
+        active: false  # This only replaces any schedules from before each market had its own deployment.
   - name: backfill
     entrypoint: flows.backfilling.backfill
     work_pool: *work_pool
     concurrency_limit: 1
-    schedules: []
   - name: publish
     entrypoint: flows.publishing.publish
     work_pool: *work_pool
     concurrency_limit: 1
-    schedules: []

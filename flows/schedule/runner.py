@@ -12,20 +12,19 @@ from prefect.types.entrypoint import EntrypointType
 from flows.schedule.deployments import Deployment
 from tasks import prefect_internals
 
-_SPARE_SLOTS = 4
-"""For runs of plain `end-of-day`, beyond the one slot that each deployment has."""
-
 
 def serve(deployments: Sequence[Deployment]) -> None:
     """Run until Ctrl-C or SIGTERM. Schedules stay on meanwhile, so a run that falls due is only late."""
-    runner = Runner(name="hjmflow", pause_on_shutdown=False, limit=len(deployments) + _SPARE_SLOTS)
+    runner = Runner(name="hjmflow", pause_on_shutdown=False, limit=sum(each.slots for each in deployments))
     for each in deployments:
         runner.add_flow(
             pkgutil.resolve_name(each.entrypoint),
             each.name,
-            schedules=[Cron(each.cron, timezone=each.time_zone)] if each.cron else [],
+            schedule=Cron(each.cron, timezone=each.time_zone, active=bool(each.currency))
+            if each.cron
+            else None,
             parameters={"currency": each.currency} if each.currency else None,
-            concurrency_limit=each.concurrency_limit,
+            concurrency_limit=each.slots,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
     asyncio.run(_until_stopped(runner))

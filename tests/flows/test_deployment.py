@@ -57,8 +57,9 @@ def deploy_as_first_released(api):
     api.post("/deployments/", json=old).raise_for_status()
 
 
-def assert_is_unscheduled_and_unlimited(found):
-    assert (found["schedules"], found["global_concurrency_limit"]) == ([], None)
+def assert_is_unscheduled_with_many_slots(found):
+    assert not any(schedule["active"] for schedule in found["schedules"])
+    assert found["global_concurrency_limit"]["limit"] > 1
 
 
 def start_late_usd(api, desk, name="end-of-day-usd", **parameters):
@@ -90,7 +91,7 @@ def test_a_worker_runs_a_late_deployment_into_postgresql_and_downstream(
             assert daily["global_concurrency_limit"]["limit"] == 1
             assert [each["schedule"]["timezone"] for each in daily["schedules"]] == [zone]
             prefect_api.post(f"/deployments/{daily['id']}/pause_deployment").raise_for_status()
-        assert_is_unscheduled_and_unlimited(deployment(prefect_api, "end-of-day"))
+        assert_is_unscheduled_with_many_slots(deployment(prefect_api, "end-of-day"))
 
         waiting = start_late_usd(prefect_api, desk)
         late = trigger(prefect_api, "end-of-day-eur", "2010-08-12T16:30:00Z")
@@ -151,7 +152,7 @@ def test_serve_takes_the_old_schedules_and_slot_from_end_of_day(prefect_api, con
     configure(SOURCE)
     deploy_as_first_released(prefect_api)
     with running(BIN / "hjmflow", "serve", log=desk / "serve.log", cwd=desk):
-        eventually(lambda: deployment(prefect_api, "end-of-day")["entrypoint"] == "flows.daily.end_of_day")
-        assert_is_unscheduled_and_unlimited(deployment(prefect_api, "end-of-day"))
+        eventually(lambda: deployment(prefect_api, "end-of-day")["global_concurrency_limit"]["limit"] > 1)
+        assert_is_unscheduled_with_many_slots(deployment(prefect_api, "end-of-day"))
         daily = deployment(prefect_api, "end-of-day-eur")
         prefect_api.post(f"/deployments/{daily['id']}/pause_deployment").raise_for_status()

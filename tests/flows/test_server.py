@@ -18,16 +18,16 @@ SESSION = """
 import flows
 with flows.prefect_session():
     from tasks.prefect_internals import load_block
-    print(load_block("slack-webhook/desk").url.get_secret_value())
+    print(load_block("custom-webhook/desk").url)
 """
 
 
 @pytest.fixture
 def users_home(prefect_api, tmp_path):
     """A Prefect home whose database is a copy of the test server's, with a block in it."""
-    from prefect.blocks.notifications import SlackWebhook
+    from prefect.blocks.notifications import CustomWebhookNotificationBlock
 
-    SlackWebhook(url="https://127.0.0.1/hook").save("desk", overwrite=True)
+    CustomWebhookNotificationBlock(name="desk", url="http://127.0.0.1/hook").save("desk", overwrite=True)
     (home := tmp_path / "prefect").mkdir()
     with (
         closing(sqlite3.connect(prefect_api.folder / "prefect.db")) as original,
@@ -58,7 +58,7 @@ def test_a_users_database_is_only_read_and_its_blocks_are_found(users_home):
     done = subprocess.run(
         [sys.executable, "-c", SESSION], env=in_home(users_home), capture_output=True, text=True
     )
-    assert done.stdout == "https://127.0.0.1/hook\n", done.stderr
+    assert done.stdout == "http://127.0.0.1/hook\n", done.stderr
     assert file.read_bytes() == before
 
 
