@@ -20,38 +20,23 @@ definitions:
         PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY: "false"
 
 deployments:
-  - name: end-of-day-eur
-    entrypoint: flows.daily.end_of_day
-    work_pool: *work_pool
-    concurrency_limit: 1
-    parameters: {currency: "EUR"}
-    schedules:
-      - cron: "30 18 * * 1-5"
-        timezone: Europe/Berlin
-  - name: end-of-day-gbp
-    entrypoint: flows.daily.end_of_day
-    work_pool: *work_pool
-    concurrency_limit: 1
-    parameters: {currency: "GBP"}
-    schedules:
-      - cron: "30 18 * * 1-5"
-        timezone: Europe/London
-  - name: end-of-day-usd
-    entrypoint: flows.daily.end_of_day
-    work_pool: *work_pool
-    concurrency_limit: 1
-    parameters: {currency: "USD"}
-    schedules:
-      - cron: "30 18 * * 1-5"
-        timezone: America/New_York
   - name: end-of-day
     entrypoint: flows.daily.end_of_day
     work_pool: *work_pool
-    concurrency_limit: 8
+    concurrency_limit: 7
     schedules:
-      - cron: "0 0 1 1 *"
-        timezone: UTC
-        active: false  # This only replaces any schedules from before each market had its own deployment.
+      - slug: eur
+        cron: "30 18 * * 1-5"
+        timezone: Europe/Berlin
+        parameters: {currency: EUR}
+      - slug: gbp
+        cron: "30 18 * * 1-5"
+        timezone: Europe/London
+        parameters: {currency: GBP}
+      - slug: usd
+        cron: "30 18 * * 1-5"
+        timezone: America/New_York
+        parameters: {currency: USD}
   - name: backfill
     entrypoint: flows.backfilling.backfill
     work_pool: *work_pool

@@ -15,6 +15,7 @@ from .products.trades import Trade as Trade
 from .products.trades import Valuation as Valuation
 from .products.trades import price as price
 from .results import Calibration as Calibration
+from .results import Check as Check
 from .results import Past as Past
 from .risk.sensitivities import quote_sensitivities as quote_sensitivities
 from .settings import CalibrationSettings as CalibrationSettings

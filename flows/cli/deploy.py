@@ -35,10 +35,8 @@ def serve(
     with prefect_session(port=port) as url:
         from flows.schedule import runner
 
-        for each in served:
-            if each.currency:
-                at = settings.market(each.currency).schedule.at
-                note(f"{each.currency} runs on weekdays at {at:%H:%M} {each.time_zone}.")
+        for currency, clock in served[0].clocks.items():
+            note(f"{currency} runs on weekdays at {clock.schedule.at:%H:%M} {clock.zone.key}.")
         note(f"Serving through Prefect at {url}. Ctrl-C stops.")
         runner.serve(served)
 

@@ -52,6 +52,9 @@ def finish(summary: Summary, show: Callable[[str], None] = note) -> int:
     """Say what is left to say after the results, and give the exit code."""
     for target, records in summary.published.items():
         show(f"Published {len(records)} new day(s) to {target}.")
+    for target, records in summary.removed.items():
+        if records:
+            show(f"Removed {len(records)} withdrawn day(s) from {target}.")
     if summary.outdated:
         note(outdated_message(summary.outdated))
     for failure in summary.failures:

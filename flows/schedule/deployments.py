@@ -1,39 +1,33 @@
 """What runs under Prefect: the deployments that `serve` runs itself, and `prefect.yaml` gives to a worker."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from flows.schedule.clock import MarketClock
 from flows.settings import Settings
 
-_RUNS_BY_HAND = 8
+_SPARE_SLOTS = 4
+"""For runs started by hand, and for those that fell due while nothing was running."""
 
 
 @dataclass(frozen=True)
 class Deployment:
-    """`slots` is how many of its runs may go at once. Only a `currency`'s schedule is active."""
+    """`slots` is how many of its runs may go at once. It has a schedule for each currency in `clocks`."""
 
     name: str
     entrypoint: str
     slots: int = 1
-    currency: str | None = None
-    cron: str | None = None
-    time_zone: str = "UTC"
+    clocks: dict[str, MarketClock] = field(default_factory=dict)
 
 
 def deployments(settings: Settings, currencies: Iterable[str]) -> list[Deployment]:
-    """Each market has its own, so that one whose file is late holds up no other.
+    """Every market has a slot to wait in, so that one whose file is late holds up no other.
 
-    Plain `end-of-day` is for runs that people and programs start, which must not wait for each other either.
-    Its idle schedule replaces those that it once had for each market: Prefect keeps them if given none.
+    Runs of one market may overlap. Each does the missed days first, and a day is stored once whoever does it.
     """
-    daily, markets = "flows.daily.end_of_day", []
-    for code in currencies:
-        clock = MarketClock(settings, code)
-        markets.append(Deployment(f"end-of-day-{code.lower()}", daily, 1, code, clock.cron, clock.zone.key))
+    clocks = {currency: MarketClock(settings, currency) for currency in currencies}
     return [
-        *markets,
-        Deployment("end-of-day", daily, _RUNS_BY_HAND, cron="0 0 1 1 *"),
+        Deployment("end-of-day", "flows.daily.end_of_day", len(clocks) + _SPARE_SLOTS, clocks),
         Deployment("backfill", "flows.backfilling.backfill"),
         Deployment("publish", "flows.publishing.publish"),
     ]

@@ -17,13 +17,14 @@ def serve(deployments: Sequence[Deployment]) -> None:
     """Run until Ctrl-C or SIGTERM. Schedules stay on meanwhile, so a run that falls due is only late."""
     runner = Runner(name="hjmflow", pause_on_shutdown=False, limit=sum(each.slots for each in deployments))
     for each in deployments:
+        schedules = [
+            Cron(clock.cron, timezone=clock.zone.key, slug=code.lower(), parameters={"currency": code})
+            for code, clock in each.clocks.items()
+        ]
         runner.add_flow(
             pkgutil.resolve_name(each.entrypoint),
             each.name,
-            schedule=Cron(each.cron, timezone=each.time_zone, active=bool(each.currency))
-            if each.cron
-            else None,
-            parameters={"currency": each.currency} if each.currency else None,
+            schedules=schedules or None,
             concurrency_limit=each.slots,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )

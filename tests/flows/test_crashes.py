@@ -93,7 +93,7 @@ def _revisions_in_folder(root):
     assert all(pq.read_table(file).num_rows for file in root.rglob("*.parquet"))
     ids = []
     for day in root.glob("EUR/wg2/*"):
-        assert len(list(day.iterdir())) == 7
+        assert len(list(day.iterdir())) == 11
         [only] = {
             row["calibration_id"] for file in day.glob("*.parquet") for row in pq.read_table(file).to_pylist()
         }

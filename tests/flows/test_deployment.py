@@ -1,7 +1,6 @@
 """Unattended operation through a real server: `prefect.yaml` with a worker, and `hjmflow serve`."""
 
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -31,7 +30,7 @@ def desk(tmp_path):
 
 
 def deployment(api, name):
-    response = api.get(f"/deployments/name/hjmflow-{re.sub(r'-(eur|gbp|usd)$', '', name)}/{name}")
+    response = api.get(f"/deployments/name/hjmflow-{name}/{name}")
     return response.json() if response.is_success else None
 
 
@@ -50,22 +49,17 @@ def state_of(api, run_id, wanted=("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
 
 
 def deploy_as_first_released(api):
-    """One `end-of-day`, with one slot and every market's schedule."""
+    """With one slot for all the markets, which deploying again must widen."""
     flow = api.post("/flows/", json={"name": "hjmflow-end-of-day"}).json()["id"]
     schedules = [{"slug": "eur", "schedule": {"cron": "30 18 29 2 *"}, "parameters": {"currency": "EUR"}}]
     old = {"name": "end-of-day", "flow_id": flow, "concurrency_limit": 1, "schedules": schedules}
     api.post("/deployments/", json=old).raise_for_status()
 
 
-def assert_is_unscheduled_with_many_slots(found):
-    assert not any(schedule["active"] for schedule in found["schedules"])
-    assert found["global_concurrency_limit"]["limit"] > 1
-
-
-def start_late_usd(api, desk, name="end-of-day-usd", **parameters):
+def start_late_usd(api, desk):
     """A run that waits for as long as its file is being written, whatever today's date is."""
     (desk / "late.csv").write_text("date,currency")
-    run = trigger(api, name, "2010-08-12T21:45:00Z", **parameters)
+    run = trigger(api, "end-of-day", "2010-08-12T21:45:00Z", currency="USD")
     state_of(api, run, ["RUNNING"])
     return run
 
@@ -85,16 +79,17 @@ def test_a_worker_runs_a_late_deployment_into_postgresql_and_downstream(
         eventually(lambda: prefect_api.get("/work_pools/hjmflow").is_success)
         deploy_as_first_released(prefect_api)
         subprocess.run([BIN / "prefect", "--no-prompt", "deploy", "--all"], cwd=checkout, check=True)
-        clocks = {"eur": "Europe/Berlin", "gbp": "Europe/London", "usd": "America/New_York"}
-        for code, zone in clocks.items():
-            daily = deployment(prefect_api, f"end-of-day-{code}")
-            assert daily["global_concurrency_limit"]["limit"] == 1
-            assert [each["schedule"]["timezone"] for each in daily["schedules"]] == [zone]
-            prefect_api.post(f"/deployments/{daily['id']}/pause_deployment").raise_for_status()
-        assert_is_unscheduled_with_many_slots(deployment(prefect_api, "end-of-day"))
+        daily = deployment(prefect_api, "end-of-day")
+        clocks = [(s["parameters"]["currency"], s["schedule"]["timezone"]) for s in daily["schedules"]]
+        assert sorted(clocks) == [
+            ("EUR", "Europe/Berlin"),
+            ("GBP", "Europe/London"),
+            ("USD", "America/New_York"),
+        ]
+        prefect_api.post(f"/deployments/{daily['id']}/pause_deployment").raise_for_status()
 
         waiting = start_late_usd(prefect_api, desk)
-        late = trigger(prefect_api, "end-of-day-eur", "2010-08-12T16:30:00Z")
+        late = trigger(prefect_api, "end-of-day", "2010-08-12T16:30:00Z", currency="EUR")
         assert state_of(prefect_api, late) == ("COMPLETED", None), (desk / "worker.log").read_text()
         assert state_of(prefect_api, waiting, ["RUNNING"])
         more = trigger(prefect_api, "backfill", first="2010-08-13", last="2010-08-13", workers=2)
@@ -121,16 +116,17 @@ def test_serve_starts_its_own_server_runs_a_day_reports_a_crash_and_stops_cleanl
         api_client(url) as api,
     ):
         eventually(lambda: is_healthy(url) and deployment(api, "publish"), 180)
-        [usd] = [each["schedule"] for each in deployment(api, "end-of-day-usd")["schedules"]]
+        [usd] = [
+            each["schedule"] for each in deployment(api, "end-of-day")["schedules"] if each["slug"] == "usd"
+        ]
         assert (usd["cron"], usd["timezone"]) == ("45 17 * * 1-5", "America/New_York")
 
-        def waiting_run(*arguments, **parameters):
+        def waiting_run():
             before = set(psutil.Process(serve.pid).children())
-            start_late_usd(api, desk, *arguments, **parameters)
+            start_late_usd(api, desk)
             return set(psutil.Process(serve.pid).children()) - before
 
-        # A late market holds up no other, even under the name that all of them once shared.
-        waiting = waiting_run("end-of-day", currency="USD")
+        waiting = waiting_run()  # A late market holds up no other.
         run = trigger(api, "end-of-day", "2010-08-13T15:45:00Z", currency="EUR")
         assert state_of(api, run)[0] == "COMPLETED", log.read_text()
         assert [str(record.date) for record in home_store.records()] == ["2010-08-13"]
@@ -146,13 +142,3 @@ def test_serve_starts_its_own_server_runs_a_day_reports_a_crash_and_stops_cleanl
         serve.send_signal(signal.SIGINT)
         assert serve.wait(60) == 0
         eventually(lambda: not any(map(is_alive, family)), 10)
-
-
-def test_serve_takes_the_old_schedules_and_slot_from_end_of_day(prefect_api, configure, desk):
-    configure(SOURCE)
-    deploy_as_first_released(prefect_api)
-    with running(BIN / "hjmflow", "serve", log=desk / "serve.log", cwd=desk):
-        eventually(lambda: deployment(prefect_api, "end-of-day")["global_concurrency_limit"]["limit"] > 1)
-        assert_is_unscheduled_with_many_slots(deployment(prefect_api, "end-of-day"))
-        daily = deployment(prefect_api, "end-of-day-eur")
-        prefect_api.post(f"/deployments/{daily['id']}/pause_deployment").raise_for_status()

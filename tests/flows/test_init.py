@@ -15,17 +15,18 @@ SOURCES = (
 )
 
 
-def test_prefect_yaml_has_a_deployment_for_each_market_and_the_released_three(hjmflow, configure, tmp_path):
+def test_prefect_yaml_has_a_schedule_and_a_slot_for_each_market(hjmflow, configure, tmp_path):
     settings = configure(SOURCES)
     assert hjmflow("init", "--prefect").code == 0
     written = {
         each["name"]: each for each in yaml.safe_load((tmp_path / "prefect.yaml").read_text())["deployments"]
     }
-    assert list(written) == ["end-of-day-gbp", "end-of-day-usd", "end-of-day", "backfill", "publish"]
-    usd = written["end-of-day-usd"]
-    assert usd["schedules"] == [{"cron": "5 17 * * 1-5", "timezone": "America/New_York"}]
-    assert usd["parameters"] == {"currency": "USD"}
-    assert usd["work_pool"]["job_variables"]["env"]["HJMFLOW_CONFIG"] == str(settings)
+    assert list(written) == ["end-of-day", "backfill", "publish"]
+    daily = written["end-of-day"]
+    usd = {"slug": "usd", "cron": "5 17 * * 1-5", "timezone": "America/New_York"}
+    assert daily["schedules"][1] == usd | {"parameters": {"currency": "USD"}}
+    assert daily["concurrency_limit"] >= len(daily["schedules"]) == 2
+    assert daily["work_pool"]["job_variables"]["env"]["HJMFLOW_CONFIG"] == str(settings)
 
 
 def test_the_unit_starts_this_installation_on_these_settings(hjmflow, tmp_path, monkeypatch):
