@@ -92,7 +92,9 @@ def test_a_worker_runs_a_late_deployment_into_postgresql_and_downstream(
         late = trigger(prefect_api, "end-of-day", "2010-08-12T16:30:00Z", currency="EUR")
         assert state_of(prefect_api, late) == ("COMPLETED", None), (desk / "worker.log").read_text()
         assert state_of(prefect_api, waiting, ["RUNNING"])
-        more = trigger(prefect_api, "backfill", first="2010-08-13", last="2010-08-13", workers=2)
+        more = trigger(
+            prefect_api, "backfill", first="2010-08-13", last="2010-08-13", currency="EUR", workers=2
+        )
         assert state_of(prefect_api, more) == ("COMPLETED", None), (desk / "worker.log").read_text()
         assert deployment(prefect_api, "publish")["entrypoint"] == "flows.publishing.publish"
 
