@@ -7,7 +7,7 @@ from flows.cli.options import Files, Json, Set
 from flows.cli.output import note, print_json
 from flows.settings import load_settings
 from model.errors import InputError
-from storage.readers import Source, export, parse_set_options, read_quotes
+from storage.readers import export, parse_set_options, read_quotes, sources_of
 
 
 def convert(*files: Files, options: Set = None, as_json: Json = False) -> None:
@@ -15,7 +15,7 @@ def convert(*files: Files, options: Set = None, as_json: Json = False) -> None:
     if not files:
         raise InputError("no file is given. Write: hjmflow convert FILE [--set COLUMN=VALUE]...")
     given = parse_set_options(options or [])
-    table = read_quotes([Source(file, given) for file in files], load_settings().calibration.conventions)
+    table = read_quotes(sources_of(files, given), load_settings().calibration.conventions)
     table.check()
     for line in export.account(table):
         note(line)

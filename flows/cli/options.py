@@ -32,7 +32,9 @@ def _small_letters(_: Any, tokens: Sequence[Token]) -> str:
 
 _Day = Annotated[datetime.date | None, Parameter(converter=_iso_date)]
 
-Files = Annotated[str, Parameter(help="Quote files: paths or URLs.")]
+Files = Annotated[
+    str, Parameter(help="Quote files: paths or URLs, each with any KEY=VALUE of its own after it.")
+]
 Date = Annotated[_Day, Parameter(name="--date", help="The business date, like 2024-06-11.")]
 First = Annotated[_Day, Parameter(name="--from", help="The first date.")]
 Last = Annotated[_Day, Parameter(name="--to", help="The last date.")]

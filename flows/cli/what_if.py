@@ -10,14 +10,14 @@ from flows.settings import load_settings
 from model import pipeline
 from model.market.quotes import DayQuotes
 from model.settings import CalibrationSettings
-from storage.readers import Source, parse_set_options, read_quotes
+from storage.readers import parse_set_options, read_quotes, sources_of
 
 
 def _read(
     files: tuple[str, ...], date: Date, currency: Currency, pairs: Set, fit: FitOptions
 ) -> tuple[DayQuotes, CalibrationSettings]:
     settings, options = load_settings(fit.flags), parse_set_options(pairs or [])
-    table = read_quotes([Source(file, options) for file in files], settings.calibration.conventions)
+    table = read_quotes(sources_of(files, options), settings.calibration.conventions)
     day = table.select(date, currency)
     return day, settings.market(day.currency).calibration
 

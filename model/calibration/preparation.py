@@ -10,11 +10,12 @@ import numpy as np
 from model.alerts import Alert, listed
 from model.calibration.basket import basket_weights, is_wanted, matches
 from model.checks.scale import check_vol, percent
+from model.curves.assumptions import option_index_alerts
 from model.curves.bootstrap import CurveBuild, bootstrap
 from model.curves.curve import CurveSet
 from model.curves.instruments import blamed_on
 from model.curves.selection import disagreement
-from model.market.quotes import OPTION_INSTRUMENTS, OPTION_QUOTES, DayQuotes, Quote
+from model.market.quotes import BP, OPTION_INSTRUMENTS, OPTION_QUOTES, DayQuotes, Quote
 from model.pricing.book import Book
 from model.products.options import Option, option_of
 from model.products.underlyings import Underlyings
@@ -56,14 +57,19 @@ class Market:
 
 
 def quoted_normal_vols(quotes: Sequence[Quote], book: Book) -> Floats:
-    """Each quote as a flat normal vol. A premium is a payer's; a forward premium is paid at expiry."""
+    """Each quote as a flat normal vol. A forward premium is paid at expiry."""
     kinds, values = np.array([q.quote for q in quotes]), np.array([q.value for q in quotes])
     if (kinds == "normal_vol").all():
         return values
     underlyings = [option.underlying for option in book.options]
     starts, expiries = [u.floating.starts[0] for u in underlyings], [u.expiries[0] for u in underlyings]
     paid_on = np.where(book.is_cap, starts, expiries)
-    premiums = values * np.where(kinds == "forward_premium", book.curves.discount_factors(paid_on), 1.0)
+    premiums = values * np.where(
+        np.char.endswith(kinds, "forward_premium"), book.curves.discount_factors(paid_on), 1.0
+    )
+    swaps = book.annuities * (book.forwards - book.strikes)  # A payer less a receiver.
+    premiums = np.where(np.char.startswith(kinds, "receiver"), premiums + swaps, premiums)
+    premiums = np.where(np.char.startswith(kinds, "straddle"), (premiums + swaps) / 2, premiums)
     of_lognormal = book.lognormal_time_values(values, np.array([q.shift for q in quotes]))
     time_values = np.where(kinds == "lognormal_vol", of_lognormal, premiums - book.intrinsic_values)
     return np.where(kinds == "normal_vol", values, book.normal_vols(time_values))
@@ -74,6 +80,8 @@ class _Candidate:
     quote: Quote
     option: Option
     is_wanted: bool
+    is_spare: bool = False
+    """It lies on a second, less trusted surface, and is not fitted."""
 
 
 @dataclass
@@ -108,8 +116,10 @@ def prepare_market(day: DayQuotes, settings: CalibrationSettings) -> Market:
     """Bootstrap the curves, and choose and check the option quotes."""
     with reproducible():
         build = bootstrap(day, settings)
-        sieve = _one_quote_an_option(day, settings)
-        _drop_without_curves(sieve, build, settings)
+        assumed = option_index_alerts(day, settings.conventions, build.curves)
+        sieve = _one_quote_an_option(day, settings, build.curves)
+        _drop_without_curves(sieve, build, settings, day.unread)
+        _drop_unusable_spares(sieve, build.curves, settings)
         _drop_undefined_lognormals(sieve, build.curves)
         _require_basket(day, settings, any(each.is_wanted for each in sieve.kept))
         quotes, options = tuple(c.quote for c in sieve.kept), tuple(c.option for c in sieve.kept)
@@ -125,7 +135,14 @@ def prepare_market(day: DayQuotes, settings: CalibrationSettings) -> Market:
                 Alert("unused_pattern", "warning", f"No option matches the pattern {pattern!r}.")
             )
     return Market(
-        day, settings, build, quotes, options, vols, weights, (*day.alerts, *build.alerts, *sieve.alerts)
+        day,
+        settings,
+        build,
+        quotes,
+        options,
+        vols,
+        weights,
+        (*day.alerts, *build.alerts, *assumed, *sieve.alerts),
     )
 
 
@@ -140,8 +157,8 @@ def _require_basket(day: DayQuotes, settings: CalibrationSettings, has_basket: b
         )
 
 
-def _one_quote_an_option(day: DayQuotes, settings: CalibrationSettings) -> _Sieve:
-    underlyings, candidates = Underlyings(day.date, day.currency, settings.conventions), []
+def _one_quote_an_option(day: DayQuotes, settings: CalibrationSettings, curves: CurveSet) -> _Sieve:
+    underlyings, candidates = Underlyings(day.date, day.currency, curves.conventions), []
     for quote in day.quotes:
         if quote.instrument in OPTION_INSTRUMENTS:
             with blamed_on(quote):
@@ -159,12 +176,12 @@ def _one_quote_an_option(day: DayQuotes, settings: CalibrationSettings) -> _Siev
         }
         chosen.append(best)
     # A surface that overlaps a more trusted one is not mixed into the fit, unless it is most of the basket.
-    spare = {c for c in chosen if c.is_wanted and (c.quote.instrument, c.quote.quote) in second_surfaces}
+    second = {c for c in chosen if (c.quote.instrument, c.quote.quote) in second_surfaces}
+    spare = {each for each in second if each.is_wanted}
     if 2 * len(spare) > sum(each.is_wanted for each in chosen):
-        spare = set()
-    sieve = _Sieve(
-        sorted((replace(c, is_wanted=False) if c in spare else c for c in chosen), key=_grid_order)
-    )
+        spare = second = set()
+    chosen = [replace(each, is_wanted=False, is_spare=True) if each in second else each for each in chosen]
+    sieve = _Sieve(sorted(chosen, key=_grid_order))
     if spare:
         names = listed([each.quote.label for each in sorted(spare, key=_grid_order)], 3)
         message = f"Priced but not fitted, being quoted only on a second, less trusted surface: {names}."
@@ -179,7 +196,9 @@ def _grid_order(each: _Candidate) -> tuple[object, ...]:
     return OPTION_INSTRUMENTS.index(each.quote.instrument), *position
 
 
-def _drop_without_curves(sieve: _Sieve, build: CurveBuild, settings: CalibrationSettings) -> None:
+def _drop_without_curves(
+    sieve: _Sieve, build: CurveBuild, settings: CalibrationSettings, unread: str
+) -> None:
     curves = build.curves
 
     def missing(each: _Candidate) -> str | None:
@@ -195,15 +214,54 @@ def _drop_without_curves(sieve: _Sieve, build: CurveBuild, settings: Calibration
         end, last = date.fromordinal(underlying.last_payment), date.fromordinal(curves.last_day(name))
         return f"the {each.quote.label} runs to {end}, and the {name} curve stops on {last}"
 
-    remedy = "Add that curve's quotes, or narrow the basket in the settings."
+    _drop_short_tenors(sieve, curves)
+    remedy = f"Add that curve's quotes, or narrow the basket in the settings.{unread}"
     sieve.drop("missing_curve", missing, remedy, is_vital=True)
     if not settings.curves.extrapolate:
         has_conflicts = any(alert.code == "conflicting_quotes" for alert in build.alerts)
         remedy = "Settle the conflicting curve quotes" if has_conflicts else "Add longer curve quotes"
-        sieve.drop("short_curve", short, f"{remedy}, narrow the basket, or set curves.extrapolate.")
+        sieve.drop("short_curve", short, f"{remedy}, narrow the basket, or set curves.extrapolate.{unread}")
     elif beyond := [text for each in sieve.kept if (text := short(each))]:
         message = f"{len(beyond)} options are priced on flat forwards beyond a curve: {listed(beyond, 2)}."
         sieve.alerts.append(Alert("extrapolated_curve", "warning", message))
+
+
+def _drop_short_tenors(sieve: _Sieve, curves: CurveSet) -> None:
+    """The shortest options are by custom on a second index, and a day can do without its curve."""
+    index = curves.conventions.currency(curves.currency).short_option_index
+    if index is None or curves.has(index):
+        return
+    short = [
+        c for c in sieve.kept if c.is_wanted and c.option.underlying.index == index and not c.quote.index
+    ]
+    if 0 < len(short) < sum(each.is_wanted for each in sieve.kept):
+        sieve.kept = [each for each in sieve.kept if each not in short]
+        message = (
+            f"{len(short)} options of the basket are left out, being by convention on {index}, which has no "
+            f"curve: {listed([each.quote.label for each in short], 3)}. Add its quotes, or name their index."
+        )
+        sieve.alerts.append(Alert("missing_curve", "warning", message))
+
+
+def _drop_unusable_spares(sieve: _Sieve, curves: CurveSet, settings: CalibrationSettings) -> None:
+    """Near zero rates a lognormal surface has absurd corners. Beside a normal one, they are dropped."""
+    spares = [each for each in sieve.kept if each.is_spare and each.quote.quote == "lognormal_vol"]
+    if not spares:
+        return
+    book = Book([each.option for each in spares], curves)
+    shifts, parts = np.array([each.quote.shift for each in spares]), book.optionlets
+    is_defined = np.minimum(parts.forwards, parts.strikes) + shifts[parts.owner] > 0
+    positions = np.flatnonzero(np.bincount(parts.owner, ~is_defined) == 0).tolist()
+    problems = {spares[i] for i in positions if not 0 < spares[i].quote.value < _MAX_LOGNORMAL_VOL}
+    if positions := [i for i in positions if spares[i] not in problems]:
+        vols_bp = quoted_normal_vols([spares[i].quote for i in positions], book.part(positions)) / BP
+        is_possible = (settings.gates.min_vol_bp <= vols_bp) & (vols_bp <= settings.gates.max_vol_bp)
+        problems |= {spares[i] for i, is_kept in zip(positions, is_possible, strict=True) if not is_kept}
+    texts = {
+        each: f"the {each.quote.label} has a lognormal vol of {percent(each.quote.value)}"
+        for each in problems
+    }
+    sieve.drop("second_surface", texts.get, "")
 
 
 def _drop_undefined_lognormals(sieve: _Sieve, curves: CurveSet) -> None:
@@ -215,7 +273,7 @@ def _drop_undefined_lognormals(sieve: _Sieve, curves: CurveSet) -> None:
         quote, forward = each.quote, book.optionlets.forwards[book.optionlets.owner == i].min()
         stated = f"the {quote.label} has a lognormal vol of {percent(quote.value)}"
         shift = f"a shift of {percent(quote.shift)}" if quote.shift else "no shift"
-        if not (0 < quote.value < _MAX_LOGNORMAL_VOL and abs(quote.shift) < _MAX_SHIFT):
+        if not (each.is_spare or (0 < quote.value < _MAX_LOGNORMAL_VOL and abs(quote.shift) < _MAX_SHIFT)):
             raise quote.error(f"{stated} with {shift}, which no market has. Check its unit.")
         name, rate = min(("forward", forward), ("strike", book.strikes[i]), key=lambda pair: pair[1])
         if rate + quote.shift <= 0:

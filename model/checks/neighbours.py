@@ -4,10 +4,13 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 from statistics import median
 
+import numpy as np
+
 from model.alerts import Alert, listed
 from model.checks.settings import GateSettings
 from model.curves.instruments import CurveInstrument
 from model.market.dates import DAYS_A_YEAR
+from model.market.periods import FROM_SPOT
 from model.market.quotes import BP, Quote
 from model.results import CurveQuote
 from model.settings import CalibrationSettings
@@ -17,11 +20,22 @@ _SHORT_YEARS, _SHORT_SLACK = 2.5, 3.0
 """Central banks bend the short end, and forwards magnify any bend, so these may stray further."""
 
 _INVERTED_BASIS, _INVERTED_YEARS = -10 * BP, 10.5
+_FIRST_FORWARD_DAYS = 35
 
 
 def _limit(quote: Quote | CurveQuote, years: float, gates: GateSettings) -> float:
     limit = gates.basis_kink_bp if quote.instrument == "basis_swap" else gates.curve_kink_bp
     return limit * BP * (_SHORT_SLACK if years < _SHORT_YEARS or quote.quote == "forward_rate" else 1)
+
+
+def _run_of(each: CurveInstrument) -> tuple[str, bool]:
+    """Forward rates are compared with each other, and so are rates from spot."""
+    return each.quote.index, each.kind in ("fra", "future")
+
+
+def _span_factor(first: CurveInstrument, last: CurveInstrument) -> float:
+    """A bend between distant neighbours is a shape, not a fault."""
+    return max((last.end - first.end) / DAYS_A_YEAR / 5, 1)
 
 
 def _warning(code: str, message: str, names: list[str], most: int = 4) -> list[Alert]:
@@ -30,26 +44,68 @@ def _warning(code: str, message: str, names: list[str], most: int = 4) -> list[A
 
 def curve_alerts(today: date, used: Sequence[CurveInstrument], settings: CalibrationSettings) -> list[Alert]:
     spikes, inverted = list(_spikes(today, used, settings.gates)), list(_inverted(today, used, settings))
+    first_forwards = []
+    if settings.curves.check_ends:
+        for curve in grouped(used, lambda each: each.curve).values():
+            spikes += _odd_last_quote(today, curve, settings.gates)
+            first_forwards += _odd_first_forward(today, curve, settings.gates)
+    from_spot = "The first forward rate is odd: {}. If the terms count from spot, add --set start=spot."
     sign = "The longer tenor pays much less than the shorter in {}. Check the sign."
     return [
         *_warning("curve_quote_out_of_line", "Out of line with their neighbours: {}.", spikes),
         *_warning("inverted_basis", sign, inverted),
+        *_warning("odd_first_forward", from_spot, first_forwards),
     ]
 
 
 def _spikes(today: date, used: Sequence[CurveInstrument], gates: GateSettings) -> Iterator[str]:
     """Quotes that stick out above or below both their neighbours."""
-    for run in grouped(used, lambda i: (i.quote.index, i.kind in ("fra", "future"))).values():
+    for run in grouped(used, _run_of).values():
         for before, each, after in zip(run, run[1:], run[2:], strict=False):
             low, high = sorted((before.rate, after.rate))
             limit = _limit(each.quote, (each.end - today.toordinal()) / DAYS_A_YEAR, gates)
-            if each.kind != "basis_swap":  # A hump between distant neighbours is a shape, not a fault.
-                limit *= max((after.end - before.end) / DAYS_A_YEAR / 5, 1)
+            if each.kind != "basis_swap":
+                limit *= _span_factor(before, after)
             if max(each.rate - high, low - each.rate) > limit:
                 yield (
                     f"{each.quote.label} ({each.quote.where}) is {each.rate / BP:.1f} bp between "
                     f"{before.rate / BP:.1f} and {after.rate / BP:.1f}"
                 )
+
+
+def _odd_last_quote(today: date, curve: list[CurveInstrument], gates: GateSettings) -> list[str]:
+    """A last quote should lie between the two before it and the line through them.
+
+    With neighbours on one side only, it may stray twice as far as others, and more if it is far beyond them.
+    """
+    run = [each for each in curve if _run_of(each) == _run_of(curve[-1])]
+    if len(run) < 3 or not run[-3].end < run[-2].end < run[-1].end:
+        return []
+    far, near, last = run[-3:]
+    years, gap = (near.end - today.toordinal()) / DAYS_A_YEAR, (last.end - near.end) / DAYS_A_YEAR
+    continued = near.rate + (near.rate - far.rate) * (last.end - near.end) / (near.end - far.end)
+    limit = 2 * _limit(last.quote, years, gates) * _span_factor(far, last) * max(gap / years, 1)
+    if min(far.rate, continued) - limit <= last.rate <= max(far.rate, continued) + limit:
+        return []
+    return [
+        f"{last.quote.label} ({last.quote.where}) is {last.rate / BP:.1f} bp after "
+        f"{far.rate / BP:.1f} and {near.rate / BP:.1f}"
+    ]
+
+
+def _odd_first_forward(today: date, curve: list[CurveInstrument], gates: GateSettings) -> list[str]:
+    """Discount factors whose terms count from spot, if counted from today, crowd two days into the first."""
+    first = curve[0]
+    is_ready = first.quote.quote in ("zero_rate", "discount_factor") and first.quote.start != FROM_SPOT
+    if len(curve) < 3 or not is_ready or "-" in first.quote.tenor:
+        return []
+    days = np.array([0, *(each.end - today.toordinal() for each in curve[:3])])
+    one, two, three = np.diff(days * [0, *(each.rate for each in curve[:3])]) / np.diff(days)
+    if days[1] > _FIRST_FORWARD_DAYS or abs(one - two) <= _limit(first.quote, 0, gates) + 2 * abs(
+        two - three
+    ):
+        return []
+    return [f"{one:.2%} up to the {first.quote.label} ({first.quote.where}), and {two:.2%} after it"]
 
 
 def _inverted(today: date, used: Sequence[CurveInstrument], settings: CalibrationSettings) -> Iterator[str]:

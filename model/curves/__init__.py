@@ -2,4 +2,5 @@
 
 `instruments` turns quotes into par rates, `selection` decides which of them build which curve,
 `solver` finds the nodes at which all of them reprice, and `bootstrap` runs the three in turn.
+`assumptions` says which indices were taken for granted, and why.
 """

@@ -8,11 +8,13 @@ import numpy as np
 
 from model.alerts import Alert
 from model.checks.neighbours import curve_alerts
+from model.curves.assumptions import discounting_alerts
 from model.curves.curve import CurveSet
 from model.curves.instruments import CurveInstrument
 from model.curves.selection import Selection, select
 from model.curves.solver import Solution, solve
 from model.errors import InputError
+from model.market.conventions import CurrencyConvention
 from model.market.quotes import DayQuotes, Quote
 from model.results import CurvePoint, CurveQuote
 from model.settings import CalibrationSettings
@@ -34,19 +36,21 @@ class CurveBuild:
 
 
 def bootstrap(day: DayQuotes, settings: CalibrationSettings) -> CurveBuild:
-    """Solve every curve that the day quotes. For `g2`, solve the old-style single curve."""
+    """Solve every curve that the day quotes. For `g2`, or with no OIS, solve the old-style single curve."""
     selection = select(day, settings)
-    is_single = settings.description.is_single_curve
-    discount_index = _discount_index(day, settings, selection.used, is_single)
+    conventions = settings.conventions.on(day.date, day.currency, {each.curve for each in selection.used})
+    market = conventions.currency(day.currency)
+    discount_index = _discount_index(day, settings, market, selection.used)
+    is_single = settings.description.is_single_curve or discount_index not in market.discount_indices
+    if not settings.description.is_single_curve:
+        selection.alerts += discounting_alerts(day, market, discount_index, selection.used)
     if is_single:
         _keep_only_what_builds(discount_index, selection)
     interpolation = settings.curves.interpolation
     solution = solve(day.date, selection.used, discount_index, interpolation)
     if solution is None:
         raise _unsolvable(day.date, selection.used, discount_index, interpolation)
-    curves = CurveSet(
-        day.date, day.currency, settings.conventions, solution.curves, discount_index, is_single
-    )
+    curves = CurveSet(day.date, day.currency, conventions, solution.curves, discount_index, is_single)
     unused = [_row(quote, note) for quote, note in selection.unused]
     rows = (*_used_rows(selection.used, solution, curves), *unused)
     alerts = (*selection.alerts, *curve_alerts(day.date, selection.used, settings))
@@ -54,14 +58,18 @@ def bootstrap(day: DayQuotes, settings: CalibrationSettings) -> CurveBuild:
 
 
 def _discount_index(
-    day: DayQuotes, settings: CalibrationSettings, used: list[CurveInstrument], is_single: bool
+    day: DayQuotes, settings: CalibrationSettings, market: CurrencyConvention, used: list[CurveInstrument]
 ) -> str:
-    market = settings.conventions.currency(day.currency)
-    wanted = (market.option_index,) if is_single else market.discount_indices
+    """The first of the market's overnight curves or, if it has none, that of the option index."""
+    wanted = (market.option_index,) if settings.description.is_single_curve else market.discount_indices
     quoted = [name for name in wanted if any(each.curve == name for each in used)]
     beyond_deposits = {each.curve for each in used if each.kind != "deposit"}
-    if quoted:  # A lone overnight deposit yields to an index with a whole curve.
-        return next((name for name in quoted if name in beyond_deposits), quoted[0])
+    if whole := [name for name in quoted if name in beyond_deposits]:
+        return whole[0]
+    if market.option_index in beyond_deposits and not (quoted and settings.curves.extrapolate):
+        return market.option_index
+    if quoted:
+        return quoted[0]
     raise day.error(
         f"has no {' or '.join(wanted)} curve to discount with. Add its swap rates, or its ready curve points."
     )

@@ -86,7 +86,10 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class CurveSet:
-    """The curves of one day by index. With `is_single`, the discounting curve projects every index too."""
+    """The curves of one day by index. With `is_single`, the discounting curve projects every index too.
+
+    `conventions` are those of this day, so they say which index its options are on.
+    """
 
     today: date
     currency: str
@@ -184,4 +187,9 @@ class CurveSet:
             nodes = np.array([day.toordinal() for day in row.node_dates])
             curves[row.index] = Curve(today, nodes, np.array(row.node_values), row.kind, row.interpolation)
             discount_index = row.index if row.is_discounting else discount_index
-        return CurveSet(today, currency, conventions, curves, discount_index, is_single)
+        is_single = (
+            is_single or discount_index not in conventions.currency(currency).on(today).discount_indices
+        )
+        return CurveSet(
+            today, currency, conventions.on(today, currency, curves), curves, discount_index, is_single
+        )

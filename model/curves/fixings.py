@@ -26,15 +26,15 @@ class Fixings:
         """tau r of each fixing from `start` up to today. A holiday takes the fixing before it."""
         if start >= today:
             return []
-        days = dates.business_days(index.calendar, start + timedelta(1), today - timedelta(1))
+        days = dates.business_days(index.fixing_days, start + timedelta(1), today - timedelta(1))
         return [
             self._rate(user, index, day) * dates.year_fraction(index.day_count, day, following)
             for day, following in pairwise([start, *days, today])
         ]
 
     def _rate(self, user: Quote, index: IndexConvention, day: date) -> float:
-        if not dates.is_business_day(index.calendar, day):
-            day = dates.add_business_days(index.calendar, day, -1)
+        if not dates.is_business_day(index.fixing_days, day):
+            day = dates.add_business_days(index.fixing_days, day, -1)
         rows = self._rows.get((user.index, day.isoformat()))
         if not rows:
             raise user.error(

@@ -15,6 +15,7 @@ from math import exp, expm1, log, log1p
 import numpy as np
 
 from model.checks.scale import check_rate
+from model.curves import basis
 from model.curves.fixings import Fixings
 from model.errors import InputError
 from model.market import dates
@@ -84,6 +85,7 @@ class InstrumentMaker:
     def __init__(self, day: DayQuotes, settings: CalibrationSettings) -> None:
         self._today, self._currency, self._settings = day.date, day.currency, settings
         self._fixings = Fixings(day.quotes, settings.gates)
+        self._has_forwards = {quote.index for quote in day.quotes if quote.quote == "forward_rate"}
 
     def make(self, quote: Quote) -> CurveInstrument:
         with blamed_on(quote):
@@ -108,14 +110,15 @@ class InstrumentMaker:
 
     def _start(self, quote: Quote, index: IndexConvention) -> date:
         if quote.tenor in _DAYS_TO_START:
-            return dates.add_business_days(index.calendar, self._today, _DAYS_TO_START[quote.tenor])
+            return dates.add_business_days(index.fixing_days, self._today, _DAYS_TO_START[quote.tenor])
         return index.start_date(self._today, period_or_date(quote.start) if quote.start else None)
 
     def _end(self, quote: Quote, index: IndexConvention, start: date) -> date:
         own_tenor = Period(days=1) if index.is_overnight else Period(index.tenor_months)
         is_one_day = quote.tenor in ("ON", "TN", "SN")
         length = Period(days=1) if is_one_day else period_or_date(quote.tenor) if quote.tenor else own_tenor
-        end = length if isinstance(length, date) else dates.add_period(index.calendar, start, length)
+        calendar = index.fixing_days if is_one_day else index.calendar
+        end = length if isinstance(length, date) else dates.add_period(calendar, start, length)
         if end <= start:
             raise InputError(f"it ends on {end}, which is not after its start on {start}. Check its dates.")
         if not index.is_overnight and abs((end - start).days - own_tenor.years * 365) > 12:
@@ -152,9 +155,7 @@ class InstrumentMaker:
         return replace(made, is_forward_point=True) if is_point else made
 
     def _zero_point(self, quote: Quote, index: IndexConvention) -> CurveInstrument:
-        maturity = period_or_date("1D" if quote.tenor == "ON" else quote.tenor)
-        if isinstance(maturity, Period):
-            maturity = dates.add_period(index.calendar, self._today, maturity, end_of_month=False)
+        maturity = index.point_date(self._today, quote.start, quote.tenor)
         if maturity <= self._today:
             raise Expired
         years = (maturity - self._today).days / 360
@@ -225,8 +226,25 @@ class InstrumentMaker:
         if not second or first == second:
             raise InputError("a basis swap needs two indices. Write them like EURIBOR-6M/EURIBOR-3M.")
         check_rate(quote, quote.value, self._settings.gates)
-        rates = self._swap(quote, first), replace(self._swap(quote, second), sign=-1.0)
-        return self._of_swaps(quote, rates, "")
+        if basis.is_two_swaps(self._index(first), self._index(second)):
+            plus, minus = self._swap(quote, first), self._swap(quote, second)
+        else:
+            plus, minus = self._basis_legs(quote, first, second)
+        return self._of_swaps(quote, (plus, replace(minus, sign=-1.0)), "")
+
+    def _basis_legs(self, quote: Quote, *names: str) -> list[ParRate]:
+        """The value of each floating leg, over the annuity of the one that bears the spread."""
+        longer, shorter = sorted(map(self._index, names), key=lambda index: -index.tenor_months)
+        start, length = self._start(quote, longer), period_or_date(quote.tenor)
+        self._refuse_if_begun(start)
+        with_spread, rates = basis.payment_leg(shorter, longer, start, length), []
+        for name in names:
+            index = self._index(name)
+            if name in self._has_forwards:  # Ready forwards hold for their own tenor alone.
+                index = index.model_copy(update={"basis_leg": "plain"})
+            paid = basis.payment_leg(index, longer, start, length)
+            rates.append(ParRate(name, basis.interest_leg(index, paid), with_spread))
+        return rates
 
     @staticmethod
     def _of_swaps(quote: Quote, rates: tuple[ParRate, ...], curve: str) -> CurveInstrument:

@@ -1,15 +1,15 @@
 """Market conventions, as data that settings can override or extend."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, model_validator
 
 from model.errors import InputError, suggestion
-from model.market import dates
-from model.market.periods import Period
-from model.support.frozen import Frozen
+from model.market import built_in, dates
+from model.market.periods import FROM_SPOT, Period, period_or_date
+from model.support.frozen import STORED, Frozen
 
 
 def _period(text: str) -> str:
@@ -20,8 +20,9 @@ def _period(text: str) -> str:
 
 
 def _calendar(name: str) -> str:
-    if name not in dates.CALENDARS:
-        raise ValueError(f"the calendar {name!r} is not known. {suggestion(name, dates.CALENDARS)}")
+    for part in name.split("+"):
+        if part not in dates.CALENDARS:
+            raise ValueError(f"the calendar {part!r} is not known. {suggestion(part, dates.CALENDARS)}")
     return name
 
 
@@ -34,14 +35,20 @@ class IndexConvention(Frozen):
 
     currency: str
     calendar: CalendarName
+    """Of swap dates and payments. `UK+US-FED` is closed when either is."""
+    fixing_calendar: CalendarName | None = None
     tenor_months: int = Field(0, ge=0, le=12)
     day_count: Literal["ACT/360", "ACT/365F"] = "ACT/360"
     spot_lag: int = Field(2, ge=0, le=5)
     payment_lag: int = Field(0, ge=0, le=5)
     fixed_months: int = Field(12, ge=1, le=12)
     fixed_day_count: Literal["ACT/360", "ACT/365F", "30/360", "30E/360"] = "ACT/360"
+    basis_leg: Literal["swap", "plain", "compounded", "averaged"] = "swap"
+    """How a basis swap pays this index: see `model.curves.basis`."""
     first_date: date | None = None
-    """From when a quote that names no index may be taken to mean this one."""
+    last_date: date | None = None
+    """From when, and until when, a quote that names no index may be taken to mean this one."""
+    aliases: tuple[str, ...] = ()
 
     @property
     def is_overnight(self) -> bool:
@@ -52,8 +59,29 @@ class IndexConvention(Frozen):
         """The paper's `x`."""
         return self.tenor_months / 12
 
+    @property
+    def fixing_days(self) -> str:
+        """The calendar of the days on which the index is published."""
+        return self.fixing_calendar or self.calendar
+
+    def is_live(self, today: date) -> bool:
+        return (self.first_date or today) <= today <= (self.last_date or today)
+
     def spot(self, today: date) -> date:
-        return dates.add_business_days(self.calendar, today, self.spot_lag)
+        """A term index fixes `spot_lag` of its own fixing days before its period."""
+        counted_on = self.calendar if self.is_overnight else self.fixing_days
+        return dates.add_business_days(
+            self.calendar, dates.add_business_days(counted_on, today, self.spot_lag), 0
+        )
+
+    def point_date(self, today: date, start: str, tenor: str) -> date:
+        """The maturity of a zero rate or discount factor. Its term counts from today, or from `spot`."""
+        term = period_or_date("1D" if tenor == "ON" else tenor)
+        if isinstance(term, date):
+            return term
+        if start == FROM_SPOT:
+            return dates.add_period(self.calendar, self.spot(today), term)
+        return dates.add_period(self.calendar, today, term, end_of_month=False)
 
     def start_date(self, today: date, start: Period | date | None) -> date:
         """Spot if empty. Under a week counts business days from today, and longer counts from spot."""
@@ -78,6 +106,17 @@ class IndexConvention(Frozen):
         return dates.merged(floating, count, self.calendar, day_count, self.payment_lag)
 
 
+class Era(Frozen):
+    """What was otherwise in a market up to a date."""
+
+    until: date
+    discount_indices: tuple[str, ...] | None = Field(None, min_length=1)
+    option_index: str | None = None
+    short_option_index: str | None = None
+    is_transition: bool = False
+    """Options on the index that came after were traded too."""
+
+
 class CurrencyConvention(Frozen):
     """A market: its clock, its discount index, and the index of an option that names none."""
 
@@ -91,6 +130,24 @@ class CurrencyConvention(Frozen):
     short_swap: PeriodText = "1Y"
     short_cap: PeriodText = "2Y"
     overnight_caplet_months: int = Field(3, ge=1, le=12)
+    is_option_index_assumed: bool = False
+    """`option_index` is the market's custom and not the user's word, so a day's quotes may contradict it."""
+    earlier: tuple[Era, ...] = ()
+
+    def era(self, today: date) -> Era | None:
+        return min(
+            (era for era in self.earlier if today <= era.until), key=lambda era: era.until, default=None
+        )
+
+    def on(self, today: date, curves: Collection[str] = ()) -> Self:
+        """The market of one day. Options stay on today's index if it has a curve and the era's have none."""
+        changes: dict[str, Any] = {"earlier": ()}
+        if era := self.era(today):
+            changes["discount_indices"] = era.discount_indices or self.discount_indices
+            is_quoted = era.option_index in curves or era.short_option_index in curves
+            if era.option_index and (is_quoted or self.option_index not in curves):
+                changes |= {"option_index": era.option_index, "short_option_index": era.short_option_index}
+        return self.model_copy(update=changes)
 
     def index_for(self, instrument: str, length_years: float) -> str:
         limit = Period.parse(self.short_swap if instrument == "swaption" else self.short_cap)
@@ -98,43 +155,11 @@ class CurrencyConvention(Frozen):
         return self.short_option_index if is_short and self.short_option_index else self.option_index
 
 
-_EUR = {"currency": "EUR", "calendar": "TARGET"}
-_BUILT_IN: dict[str, dict[str, dict[str, Any]]] = {
-    "indices": {
-        "ESTR": {**_EUR, "payment_lag": 1, "first_date": date(2020, 7, 27)},
-        "EONIA": {**_EUR, "payment_lag": 1},
-        **{f"EURIBOR-{n}M": {**_EUR, "tenor_months": n, "fixed_day_count": "30/360"} for n in (1, 3, 6, 12)},
-        "SOFR": {"currency": "USD", "calendar": "US-SOFR", "payment_lag": 2, "first_date": date(2018, 4, 2)},
-        "SONIA": {
-            "currency": "GBP",
-            "calendar": "UK",
-            "spot_lag": 0,
-            "day_count": "ACT/365F",
-            "fixed_day_count": "ACT/365F",
-        },
-    },
-    "currencies": {
-        "EUR": {
-            "calendar": "TARGET",
-            "time_zone": "Europe/Berlin",
-            "discount_indices": ("ESTR", "EONIA"),
-            "option_index": "EURIBOR-6M",
-            "short_option_index": "EURIBOR-3M",
-        },
-        "USD": {
-            "calendar": "US-SOFR",
-            "time_zone": "America/New_York",
-            "discount_indices": ("SOFR",),
-            "option_index": "SOFR",
-        },
-        "GBP": {
-            "calendar": "UK",
-            "time_zone": "Europe/London",
-            "discount_indices": ("SONIA",),
-            "option_index": "SONIA",
-        },
-    },
-}
+def _rows(given: Mapping[str, Any], table: str) -> built_in.Rows:
+    rows = given.get(table, {})
+    if not isinstance(rows, Mapping) or not all(isinstance(row, Mapping | Frozen) for row in rows.values()):
+        raise ValueError(f"{table} holds a table for each name, like [conventions.{table}.NAME].")
+    return {str(name).upper(): dict(row) for name, row in rows.items()}
 
 
 class Conventions(Frozen):
@@ -149,27 +174,30 @@ class Conventions(Frozen):
 
     @model_validator(mode="before")
     @classmethod
-    def _over_built_in(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
+    def _over_built_in(cls, given: Any, info: ValidationInfo) -> Any:
+        """A stored run has its conventions whole, and gains nothing that was built in later."""
+        if not isinstance(given, Mapping) or info.context == STORED:
             return given
-        merged = dict(given)
-        for table, built_in in _BUILT_IN.items():
-            if not isinstance(overrides := given.get(table, {}), Mapping):
-                continue
-            rows = merged[table] = dict(built_in)
-            for name, row in overrides.items():
-                key = name.upper()
-                rows[key] = {**built_in.get(key, {}), **row} if isinstance(row, Mapping) else row
-        return merged
+        indices, currencies = built_in.with_built_in(_rows(given, "indices"), _rows(given, "currencies"))
+        return {**given, "indices": indices, "currencies": currencies}
 
     @model_validator(mode="after")
     def _indices_exist(self) -> Self:
         for code, market in self.currencies.items():
             own = self.indices_of(code)
-            for name in (*market.discount_indices, market.option_index, market.short_option_index):
-                if name is not None and name not in own:
-                    raise ValueError(f"{name!r} is not an index of {code}. Add it to conventions.indices.")
+            rows: list[CurrencyConvention | Era] = [market, *market.earlier]
+            for row in rows:
+                for name in (*(row.discount_indices or ()), row.option_index, row.short_option_index):
+                    if name is not None and name not in own:
+                        raise ValueError(
+                            f"{name!r} is not an index of {code}. Add it to conventions.indices."
+                        )
         return self
+
+    def on(self, today: date, currency: str, curves: Collection[str]) -> Self:
+        """These conventions, with one currency's as they hold on a day that has these curves."""
+        market = self.currency(currency).on(today, curves)
+        return self.model_copy(update={"currencies": self.currencies | {currency: market}})
 
     def index(self, name: str) -> IndexConvention:
         if name not in self.indices:
@@ -186,6 +214,12 @@ class Conventions(Frozen):
                 "or add it under [conventions.currencies] in hjmflow.toml."
             )
         return self.currencies[code]
+
+    def is_later_built_in(self, name: str) -> bool:
+        """Whether an index is built in and unchanged, and is one that the first release did not know."""
+        if name in built_in.ORIGINAL_INDICES or name not in built_in.INDICES:
+            return False
+        return self.indices[name] == IndexConvention(**built_in.INDICES[name])
 
     def indices_of(self, currency: str) -> dict[str, IndexConvention]:
         return {name: index for name, index in self.indices.items() if index.currency == currency}

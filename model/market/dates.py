@@ -42,6 +42,7 @@ DAY_COUNTS: dict[str, Any] = {
     "ACT/365F": ql.Actual365Fixed(),
     "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
     "30E/360": ql.Thirty360(ql.Thirty360.European),
+    "ACT/ACT": ql.ActualActual(ql.ActualActual.ISDA),
 }
 _ACTUAL_DAYS = {"ACT/360": 360.0, "ACT/365F": 365.0}
 _SERIAL_OFFSET = date(1899, 12, 30).toordinal()
@@ -60,6 +61,9 @@ class Leg:
 
 @cache
 def _calendar(name: str) -> Any:
+    first, _, rest = name.partition("+")
+    if rest:
+        return ql.JointCalendar(_calendar(first), _calendar(rest))
     if name not in CALENDARS:
         raise InputError(f"The calendar {name!r} is not known. {suggestion(name, CALENDARS)}")
     return CALENDARS[name]()
@@ -175,6 +179,22 @@ def schedule(
 def merged(leg: Leg, count: int, calendar: str, day_count: str, payment_lag: int = 0) -> Leg:
     """The leg whose periods are each `count` of another's, counted back from the end."""
     return _leg([int(leg.starts[0]), *leg.ends[::-count][::-1].tolist()], calendar, day_count, payment_lag)
+
+
+@cache
+def _business_days_of(calendar: str, year: int) -> Ints:
+    return np.array(
+        [day.toordinal() for day in business_days(calendar, date(year, 1, 1), date(year, 12, 31))]
+    )
+
+
+def daily(leg: Leg, calendar: str, day_count: str) -> Leg:
+    """A period for each business day of a leg, paid with the period that holds it."""
+    first, last = (date.fromordinal(day) for day in (leg.starts[0], leg.ends[-1]))
+    days = np.concatenate([_business_days_of(calendar, year) for year in range(first.year, last.year + 1)])
+    edges = np.union1d(days[(days > leg.starts[0]) & (days < leg.ends[-1])], [leg.starts[0], *leg.ends])
+    payments = leg.payments[np.searchsorted(leg.ends, edges[1:])]
+    return Leg(edges[:-1], edges[1:], payments, np.diff(edges) / _ACTUAL_DAYS[day_count])
 
 
 def _leg(ordinals: list[int], calendar: str, day_count: str, payment_lag: int) -> Leg:

@@ -10,6 +10,9 @@ from model.errors import InputError
 _PERIOD = re.compile(r"(?:(\d{1,3})Y)?(?:(\d{1,4})M)?(?:(\d{1,4})W)?(?:(\d{1,5})D)?")
 _LONGEST_YEARS = 100
 
+FROM_SPOT = "spot"
+"""The `start` of a zero rate or discount factor whose term counts from spot, and not from today."""
+
 
 @dataclass(frozen=True, slots=True, order=True)
 class Period:

@@ -1,5 +1,6 @@
 """One day's market quotes, as the model takes them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from datetime import date
 from functools import lru_cache
@@ -15,8 +16,26 @@ UNITS = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
 
 BP = 1e-4
 
-OPTION_QUOTES = ("normal_vol", "premium", "forward_premium", "lognormal_vol")
+SIDED_PREMIUMS = (
+    "straddle_premium",
+    "straddle_forward_premium",
+    "receiver_premium",
+    "receiver_forward_premium",
+)
+"""A swaption's premium is a payer's unless it is one of these."""
+
+OPTION_QUOTES = ("normal_vol", "premium", "forward_premium", *SIDED_PREMIUMS, "lognormal_vol")
 """The ways to quote an option, the most trusted first."""
+
+_CAP_QUOTES = tuple(name for name in OPTION_QUOTES if name not in SIDED_PREMIUMS)
+_READERS_CHOICES = (
+    "skipped_lines",
+    "skipped_sheets",
+    "missing_quotes",
+    "cut_file",
+    "futures_without_fixings",
+    "assumed_index",
+)
 
 QUOTE_TYPES: dict[str, tuple[str, ...]] = {
     "deposit": ("rate",),
@@ -28,8 +47,8 @@ QUOTE_TYPES: dict[str, tuple[str, ...]] = {
     "fixing": ("rate",),
     "curve": ("zero_rate", "forward_rate", "discount_factor"),
     "swaption": OPTION_QUOTES,
-    "cap": OPTION_QUOTES,
-    "floor": OPTION_QUOTES,
+    "cap": _CAP_QUOTES,
+    "floor": _CAP_QUOTES,
 }
 """Each instrument, and the ways in which it can be quoted."""
 
@@ -85,8 +104,8 @@ class Quote:
     """A row of the quote table, with `value` and `shift` in decimals (a future's price stays near 100).
 
     `start` and `tenor` are empty, a period (`18M`) or an ISO date. A deposit's or OIS's `tenor` may also
-    be `ON`, `TN` or `SN`, and a future's `start` a contract month (`2024-09`). `source` and `line` say
-    where the row came from.
+    be `ON`, `TN` or `SN`, and a future's `start` a contract month (`2024-09`). A zero rate or discount
+    factor may start at `spot`. `source` and `line` say where the row came from.
 
     >>> Quote("swap", "EURIBOR-6M", "", "5Y", "", "rate", 0.0076).label
     '5Y EURIBOR-6M swap'
@@ -126,6 +145,11 @@ class Quote:
         return InputError(f"{self.where}: {problem}")
 
 
+def unread(alerts: Iterable[Alert]) -> str:
+    notes = [alert.message for alert in alerts if alert.code in _READERS_CHOICES]
+    return f" What was skipped or assumed in reading may be the cause. {' '.join(notes[:8])}" if notes else ""
+
+
 _SORT_KEY = attrgetter(*(field.name for field in fields(Quote)))
 
 
@@ -144,7 +168,12 @@ class DayQuotes:
     def __post_init__(self) -> None:
         object.__setattr__(self, "quotes", tuple(sorted(self.quotes, key=_SORT_KEY)))
 
+    @property
+    def unread(self) -> str:
+        """What the readers left out or assumed, to follow a refusal that it may have caused."""
+        return unread(self.alerts)
+
     def error(self, problem: str) -> InputError:
         """An error about the day as a whole, which names its files."""
         sources = ", ".join(sorted({quote.source for quote in self.quotes if quote.source})) or "quotes"
-        return InputError(f"{sources}: {self.currency} on {self.date} {problem}")
+        return InputError(f"{sources}: {self.currency} on {self.date} {problem}{self.unread}")

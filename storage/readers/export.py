@@ -1,15 +1,17 @@
 """A quote table written out again, in the units that its files used, and an account of how it was read.
 
-Every cell is a number, a date or a label that hjmflow itself spells, so no text of a file (and so no
-spreadsheet formula) reaches the output.
+Every cell is a number, a date or a label that hjmflow itself spells, or a warning that starts with its
+code, so no spreadsheet formula reaches the output.
 """
 
 import csv
 from collections import Counter
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any, TextIO
 
 from model.alerts import Alert, listed
+from storage.readers.batch import WARNINGS_COLUMN, Day, pack_warnings
 from storage.readers.cells.numbers import in_unit
 from storage.readers.source import COLUMNS
 from storage.readers.table import QuoteTable
@@ -17,25 +19,33 @@ from storage.readers.table import QuoteTable
 _MOST_ALERTS = 20
 
 
+def _warnings(table: QuoteTable) -> dict[Day, str]:
+    """Each day's warnings as one cell, which goes on its first row."""
+    found = {day: [a for a in table.alerts(day) if a.severity == "warning"] for day in table.days()}
+    return {day: pack_warnings(alerts) for day, alerts in found.items() if alerts}
+
+
 def write_csv(table: QuoteTable, output: TextIO) -> None:
-    rows = [row for batch in table.all_batches() for row in batch.rows]
-    columns = (*COLUMNS, "shift") if any(row.shift for row in rows) else COLUMNS
+    rows, warnings = [row for batch in table.all_batches() for row in batch.rows], _warnings(table)
+    has_shifts, has_warnings = any(row.shift for row in rows), bool(warnings)
+    is_written = [True for _ in COLUMNS] + [has_shifts, has_warnings]
     writer = csv.writer(output, lineterminator="\n")
-    writer.writerow(columns)
+    writer.writerow(compress((*COLUMNS, "shift", WARNINGS_COLUMN), is_written))
     for row in rows:
-        shift = in_unit(row.shift, row.unit) if row.shift else ""
-        writer.writerow(
-            (row.date, *row.contract, in_unit(row.value, row.unit), row.unit, shift)[: len(columns)]
-        )
+        value, shift = in_unit(row.value, row.unit), in_unit(row.shift, row.unit) if row.shift else ""
+        cells = row.date, *row.contract, value, row.unit, shift, warnings.pop(row.day, "")
+        writer.writerow(compress(cells, is_written))
 
 
 def records(table: QuoteTable) -> Iterator[dict[str, Any]]:
     """Each quote as an object for JSON, with its `source` and `line`."""
+    warnings = _warnings(table)
     for batch in table.all_batches():
         for row in batch.rows:
             value, shift = (float(in_unit(number, row.unit)) for number in (row.value, row.shift))
-            cells = (str(row.date), *row.contract, value, row.unit, shift, batch.source, row.line)
-            yield dict(zip((*COLUMNS, "shift", "source", "line"), cells, strict=True))
+            cells = (str(row.date), *row.contract, value, row.unit, shift, row.source(batch.source), row.line)
+            record = dict(zip((*COLUMNS, "shift", "source", "line"), cells, strict=True))
+            yield record | {WARNINGS_COLUMN: warnings.pop(row.day)} if row.day in warnings else record
 
 
 def alerts_of(table: QuoteTable) -> list[Alert]:

@@ -2,22 +2,29 @@
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from functools import cache
 from pathlib import Path
 
 from model.errors import InputError
 from model.market.conventions import Conventions
-from storage.readers.batch import Batch
-from storage.readers.cells.labels import IndexNames
+from storage.readers.batch import Batch, Day
+from storage.readers.cells.dates import DateReader
+from storage.readers.cells.indices import IndexNames
+from storage.readers.errors import IncompleteFileError
 from storage.readers.formats.grid import is_range
 from storage.readers.formats.loading import load_grids
 from storage.readers.ore.fixings import read_fixings
 from storage.readers.ore.lines import OreFile, find_ore_columns
 from storage.readers.ore.market import read_market
 from storage.readers.sheets.blocks import CellBlock, find_blocks
+from storage.readers.sheets.days import blocks_by_day, read_days
 from storage.readers.sheets.entries import read_entries
 from storage.readers.sheets.layout import find_layout
 from storage.readers.sheets.smiles import add_atm_vols, check_full_vols
 from storage.readers.sheets.tickers import TickerMap, read_tickers
+from storage.readers.sheets.titles import read_titles
 from storage.readers.sheets.unpivot import unpivot
 from storage.readers.source import COLUMNS, Source
 from storage.readers.table import QuoteTable
@@ -45,18 +52,54 @@ def read_source(source: Source, conventions: Conventions) -> Batch:
         batch = read(OreFile(grids[0], ore, options), conventions)
     else:
         tickers = _tickers(source)
-        block = _only_block(
-            source, [b for grid in grids for b in find_blocks(grid, tickers, "range" in options)]
-        )
-        batch = _read_block(source, block, tickers, conventions)
+        blocks = [block for grid in grids for block in find_blocks(grid, tickers, "range" in options)]
+        batch = _read_blocks(source, blocks, tickers, conventions)
     if not (batch.rows or batch.faults or batch.shape == "ORE fixings"):
         reasons = [
-            alert.message.removeprefix(f"{batch.source}: ") for a in batch.day_alerts.values() for alert in a
+            a.message.removeprefix(f"{batch.source}: ") for day in batch.day_alerts.values() for a in day
         ]
-        raise InputError(
-            f"{batch.source}: it holds no usable quotes: {' '.join(reasons[:4])} Check the file."
-        )
+        problem = f"it holds no usable quotes: {' '.join(reasons[:4])} Check the file."
+        raise IncompleteFileError(f"{batch.source}: {problem}")
+    batch.folders, batch.side_days = source.parts[:-1], _side_days(batch, conventions)
     return batch
+
+
+def _side_days(batch: Batch, conventions: Conventions) -> set[Day]:
+    """The first release skipped these, so a command that needed no --currency then needs none now."""
+    is_later = cache(conventions.is_later_built_in)
+    indices: dict[Day, set[str]] = {day: set() for day in (*batch.extra_days, *batch.faults)}
+    for row in batch.rows:
+        indices.setdefault(row.day, set()).add(row.contract.index.partition("/")[0])
+    for day in batch.extra_days:
+        indices[day] |= {row.contract.index for row in batch.fixings if row.contract.currency == day[1]}
+    return {
+        day
+        for day, names in indices.items()
+        if day[1] in conventions.currencies
+        and all(map(is_later, names - {""} or conventions.indices_of(day[1])))
+    }
+
+
+def _read_blocks(
+    source: Source, blocks: list[CellBlock], tickers: TickerMap, conventions: Conventions
+) -> Batch:
+    days = blocks_by_day(blocks, source.options) if len(blocks) > 1 else {}
+    if not days:
+        return _read_block(source, _only_block(source, blocks), tickers, conventions)
+    others = [block for block in blocks if block not in days.values()]
+    if "date" in source.options:
+        wanted = DateReader((), source.options.get("date_order")).read(source.options["date"])
+        if wanted not in days:
+            raise IncompleteFileError(
+                f"{source.name}: none of its {len(days)} days is {wanted}. Check the date."
+            )
+        days = {wanted: days[wanted]}
+
+    def read(block: CellBlock, today: date) -> Batch:
+        dated = replace(source, options={**source.options, "date": str(today)})
+        return _read_block(dated, block, tickers, conventions)
+
+    return read_days(days, others, read)
 
 
 def _read_block(source: Source, block: CellBlock, tickers: TickerMap, conventions: Conventions) -> Batch:
@@ -64,9 +107,11 @@ def _read_block(source: Source, block: CellBlock, tickers: TickerMap, convention
     smile = options.get("smile", "spreads" if atm else None)
     if atm and smile == "full":
         raise InputError(f"{source.name}: atm is for spreads, but smile=full is set. Drop one of the two.")
-    layout = find_layout(block, options, IndexNames(conventions), tickers)
+    titles = read_titles(block, conventions)
+    hint = {"instrument": titles.cells["instrument"]} if "instrument" in titles.cells else {}
+    layout = find_layout(block, {**hint, **options}, IndexNames(conventions), tickers)
     draft = unpivot(block, layout, tickers, block.grid.whole.within(atm) if is_range(atm) else None)
-    batch = read_entries(draft, options, conventions)
+    batch = read_entries(draft, options, titles, conventions)
     if smile == "spreads":
         reference = read_source(_companion(source, atm), conventions) if atm and not is_range(atm) else None
         if reference:
@@ -98,7 +143,7 @@ def _tickers(source: Source) -> TickerMap:
 def _only_block(source: Source, blocks: list[CellBlock]) -> CellBlock:
     if not blocks:
         where = f" in {source.options['range']}" if "range" in source.options else ""
-        raise InputError(
+        raise IncompleteFileError(
             f"{source.name}: no quotes were found{where}. Give a quote table ({','.join(COLUMNS)}), "
             "a matrix, a term list or an ORE file, with commas, semicolons or tabs between its cells."
         )

@@ -1,6 +1,7 @@
 """A file to read, and what the user says about it that the file does not."""
 
 import codecs
+import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from model.errors import InputError, suggestion
+from storage.readers.cells import labels
 
 COLUMNS = ("date", "currency", "instrument", "index", "start", "tenor", "strike", "quote", "value", "unit")
 """The columns of the quote table, in order. `shift` may follow."""
@@ -19,13 +21,17 @@ _CHOICES = {
     "decimal": ("point", "comma"),
     "delimiter": ("comma", "semicolon", "tab", "pipe"),
     "periods": ("years", "months"),
+    "side": ("payer", "receiver", "straddle"),
     "rows": ("expiry", "tenor"),
     "smile": ("full", "spreads"),
     "strikes": ("offset_bp", "offset_percent", "level_percent", "level_decimal"),
 }
 _SYMBOLS = {".": "point", ",": "comma", ";": "semicolon", "|": "pipe", "y": "years", "m": "months"}
 
-SOURCE_KEYS = (*SETTABLE_COLUMNS, "sheet", "range", "columns", "tickers", "atm", "encoding", *_CHOICES)
+_TEXTS = ("sheet", "range", "columns", "tickers", "atm", "encoding", "day_count", "compounding")
+_OPTION_WORD = re.compile(r"[A-Za-z][\w-]*=.*", re.S)
+
+SOURCE_KEYS = (*SETTABLE_COLUMNS, *_TEXTS, "option_index", "overnight_index", "tag", *_CHOICES)
 """What `--set KEY=VALUE` and a source in hjmflow.toml accept."""
 
 Options = Mapping[str, str]
@@ -54,11 +60,17 @@ class Source:
     @property
     def name(self) -> str:
         """The file's own name: no folder, and none of the secrets that a URL may hold."""
+        return self.parts[-1]
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """Its host, if it has one, its folders and its name."""
         if not self.is_url:
-            return Path(self.path).name or self.path
+            path = Path(os.path.abspath(self.path))  # noqa: PTH100 (keeps links, and never raises)
+            return (*path.parts[1:-1], Path(self.path).name or self.path)
         address = next(part for part in self.path.split("::") if "://" in part).partition("://")[2]
         address = re.sub(r"^([^:@]*:[^@]*@[^/]*/[^?]*|[^:?]*(:\d+/[^?]*)?)\?.*", r"\1", address)
-        return address.rpartition("@")[2].partition("?")[0].rstrip("/").rpartition("/")[2]
+        return tuple(address.rpartition("@")[2].partition("?")[0].rstrip("/").split("/"))
 
     def __repr__(self) -> str:
         return f"Source({self.name!r}, {self.options!r})"
@@ -79,6 +91,31 @@ def parse_set_options(pairs: Iterable[str]) -> dict[str, str]:
     return _checked(split)
 
 
+def is_option_word(word: str) -> bool:
+    """Whether a word among a command's files is `KEY=VALUE`. A path like `date=2024-06-11/a.csv` is not."""
+    return _OPTION_WORD.fullmatch(word) is not None and not os.path.exists(word)  # noqa: PTH110 (never raises)
+
+
+def sources_of(words: Iterable[str], shared: Options | None = None) -> list[Source]:
+    """The files of a command. `KEY=VALUE` after a file is its own option, and comes before a `shared` one.
+
+    >>> sources_of(["ois.csv", "unit=percent", "vols.csv"], {"unit": "bp"})
+    [Source('ois.csv', {'unit': 'percent'}), Source('vols.csv', {'unit': 'bp'})]
+    """
+    files: list[tuple[str, list[str]]] = []
+    for word in words:
+        if not is_option_word(word):
+            files.append((word, []))
+        elif files:
+            files[-1][1].append(word)
+        else:
+            key = word.partition("=")[0]
+            raise InputError(
+                f"{key}=... stands before any file. Put it after its file, or after --set for all."
+            )
+    return [Source(path, _checked((shared or {}).items()) | parse_set_options(own)) for path, own in files]
+
+
 def _checked(pairs: Iterable[tuple[str, object]]) -> dict[str, str]:
     options: dict[str, str] = {}
     for given_key, given in pairs:
@@ -94,6 +131,8 @@ def _checked(pairs: Iterable[tuple[str, object]]) -> dict[str, str]:
                 raise InputError(f"{key}={given} is not known. {suggestion(value, _CHOICES[key])}")
         if key == "encoding":
             _check_encoding(value)
+        elif key in ("day_count", "compounding"):
+            value = labels.day_count(value) if key == "day_count" else labels.compounding(value)
         if options.setdefault(key, value) != value:
             raise InputError(f"{key} is set to both {options[key]!r} and {value!r}. Keep one.")
     return options

@@ -3,15 +3,18 @@
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import cached_property
+from itertools import count
 from typing import TYPE_CHECKING
 
 from model.alerts import Alert, listed
 from model.errors import InputError
-from model.market.quotes import DayQuotes
+from model.market.quotes import DayQuotes, unread
 from model.support.grouping import grouped
 from storage.readers.batch import Batch, Day, Row, line_list
+from storage.readers.ore.market import MARKET_SHAPE
 from storage.readers.source import COLUMNS
 
 if TYPE_CHECKING:
@@ -25,7 +28,7 @@ class QuoteTable:
     """Validated quotes. A day with a bad row is listed, and raises its error when it is asked for."""
 
     def __init__(self, batches: Sequence[Batch]) -> None:
-        self.batches = tuple(batches)
+        self.batches = batches = _named_apart(batches)
         self._rows: dict[Day, list[tuple[Batch, list[Row]]]] = defaultdict(list)
         self._faults: dict[Day, str] = {}
         for batch in batches:
@@ -50,6 +53,19 @@ class QuoteTable:
         """Each date and currency, in order."""
         return sorted(self._days)
 
+    def default_days(self) -> list[Day]:
+        """The days to do when no currency is asked for. ORE files hold many that their users do not want."""
+        return sorted(self._days - self._side_days(MARKET_SHAPE)) or self.days()
+
+    def _side_days(self, shape: str = "") -> set[Day]:
+        """The days that are side days in every source that quotes them."""
+        side = {day for batch in self.batches for day in batch.side_days}
+        return {
+            day
+            for day in side & self._days
+            if all(day in b.side_days and b.shape.startswith(shape) for b, _ in self._rows.get(day, ()))
+        }
+
     def day(self, today: date, currency: str) -> DayQuotes:
         day = (today, currency)
         if day not in self._days:
@@ -58,34 +74,47 @@ class QuoteTable:
             raise InputError(fault)
         parts = [*self._rows.get(day, ()), *((batch, batch.rows) for batch in self._fixings_of(day))]
         quotes = (row.as_quote(batch.source) for batch, rows in parts for row in rows)
-        return DayQuotes(today, currency, tuple(quotes), tuple(self._alerts(day)))
+        return DayQuotes(today, currency, tuple(quotes), tuple(self.alerts(day)))
 
     def select(self, today: date | None = None, currency: str | None = None) -> DayQuotes:
         """The one day that `--date` and `--currency` leave."""
-        days = self.days()
-        if currency is not None:
+        days, side_days = self.days(), self._side_days()
+        if currency is None and any(today in (None, day[0]) for day in self._days - side_days):
+            days = sorted(self._days - side_days)
+        elif currency is not None:
             days = [day for day in days if day[1] == currency.upper()]
             if not days:
                 held = ", ".join(sorted({code for _, code in self._days}))
                 raise InputError(
                     f"{self._names}: there are no {currency} quotes. Choose --currency from: {held}."
+                    + self._unread(currency.upper())
                 )
         dates = sorted({day[0] for day in days})
         if today is not None and today not in dates:
             whose = f"{currency.upper()} " if currency else ""
             raise InputError(
                 f"{self._names}: there are no {whose}quotes for {today}. {_choose_date(dates, today)}"
+                + self._unread((currency or "").upper(), today)
             )
         days = [day for day in days if today in (None, day[0])]
         currencies = sorted({code for _, code in days})
         choices = [_choose_date(dates)] if today is None and len(dates) > 1 else []
         if len(currencies) > 1:
-            choices.append(f"Choose --currency from: {', '.join(currencies)}.")
+            held = ", ".join(sorted({code for day, code in self._days if today in (None, day)}))
+            choices.append(f"Choose --currency from: {held}.")
         if choices:
             raise InputError(
                 f"{self._names}: there are quotes for more than one day's market. {' '.join(choices)}"
             )
-        return self.day(*days[0])
+        chosen = self.day(*days[0])
+        if others := [
+            code
+            for day, code in sorted(side_days)
+            if day == chosen.date and not currency and code != chosen.currency
+        ]:
+            message = f"{self._names}: {chosen.currency} is taken. For {listed(others)}, give --currency."
+            return replace(chosen, alerts=(*chosen.alerts, Alert("other_currencies", "info", message)))
+        return chosen
 
     def check(self) -> None:
         """Raise the first error of any day."""
@@ -114,16 +143,20 @@ class QuoteTable:
     def _names(self) -> str:
         return listed(list(dict.fromkeys(batch.source for batch in self.batches)))
 
+    def _unread(self, currency: str, today: date | None = None) -> str:
+        alerts = (item for batch in self.batches for item in batch.day_alerts.items())
+        return unread(a for day, own in alerts if day[1] == currency and today in (None, day[0]) for a in own)
+
     def _fault(self, day: Day) -> str | None:
         return self._faults.get(day) or self._faults.get((day[0], ""))
 
-    def _alerts(self, day: Day) -> Iterator[Alert]:
+    def alerts(self, day: Day) -> Iterator[Alert]:
         quoting = [batch for batch, _ in self._rows.get(day, ())]
         for batch in self.batches:
             if batch in quoting or day in batch.day_alerts or batch.fixings:
                 yield from batch.alerts
-                yield from batch.day_alerts.get((day[0], ""), ())
                 yield from batch.day_alerts.get(day, ())
+                yield from batch.day_alerts.get((day[0], ""), ())
 
     def _fixings_of(self, day: Day) -> Iterator[Batch]:
         today, currency = day
@@ -149,6 +182,17 @@ class QuoteTable:
             )
             batch.remark("futures_without_fixings", message, day=day)
         batch.rows, batch.needs_fixings = [row for row in batch.rows if row not in dropped], []
+
+
+def _named_apart(batches: Sequence[Batch]) -> tuple[Batch, ...]:
+    """Sources of one name get as many of their folders as it takes to tell them apart."""
+    named: dict[Batch, Batch] = {}
+    for twins in grouped(batches, lambda batch: batch.source).values():
+        places = {batch.folders for batch in twins}
+        if len(places) > 1:
+            depth = next(n for n in count(1) if len({place[-n:] for place in places}) == len(places))
+            named |= {batch: batch.under("/".join(batch.folders[-depth:])) for batch in twins}
+    return tuple(named.get(batch, batch) for batch in batches)
 
 
 def _choose_date(dates: list[date], near: date | None = None) -> str:

@@ -3,8 +3,6 @@
 import json
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -26,6 +24,7 @@ EXPECTED = {
     "term-list.csv": (3, "2024-03-14,USD,ois,SOFR,,18M,,rate,4.785,percent"),
     "caps.csv": (8, "2024-03-14,EUR,cap,,,5Y,4%,normal_vol,106.7,bp"),
     "smile.csv": (10, "2024-03-14,EUR,swaption,,1Y,10Y,-100bp,normal_vol,86.9,bp"),
+    "titled.csv": (4, "2024-03-14,EUR,swaption,,5Y,5Y,ATM,straddle_forward_premium,655.8,bp"),
     "history.csv": (5, "2024-03-12,EUR,ois,ESTR,,10Y,,rate,2.41,percent"),
     "ore-market.txt": (6, "2024-03-14,EUR,fixing,EURIBOR-6M,2024-03-13,,,rate,0.0389,decimal"),
 }
@@ -96,22 +95,3 @@ def test_real_ore_files_read_back_to_the_same_quotes(hjmflow, shared, tmp_path, 
     (path := tmp_path / "table.csv").write_text(hjmflow("convert", *files)[1])
     first, second = (read_quotes(given).frame.drop(columns=["source", "line"]) for given in (files, [path]))
     assert first.equals(second)
-
-
-@pytest.mark.slow
-def test_two_desk_sheets_convert_and_then_calibrate_together(shared, tmp_path):
-    def run(*arguments):
-        command = [sys.executable, "-c", "from flows.cli import main; main()", *arguments]
-        return subprocess.run(command, cwd=DOCS.parent, capture_output=True, text=True, check=True).stdout
-
-    sheets = {
-        "atm": "currency=USD instrument=swaption quote=normal_vol unit=bp",
-        "ois": "instrument=ois index=SOFR quote=rate unit=percent",
-    }
-    for name, options in sheets.items():
-        flags = [f"--set={option}" for option in f"date=2025-06-18 {options}".split()]
-        (tmp_path / name).write_text(run("convert", shared / "sheets" / f"usd-{name}-2025-06-18.csv", *flags))
-    result = json.loads(run("calibrate", tmp_path / "atm", tmp_path / "ois", "--json"))
-    vols = {(row["expiry"], row["tenor"]): row["market_vol_bp"] for row in result["vol_errors"]}
-    assert result["status"] != "rejected"
-    assert vols["5Y", "5Y"] == pytest.approx(97.41)

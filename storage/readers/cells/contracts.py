@@ -7,10 +7,11 @@ from typing import NamedTuple
 from model.errors import InputError
 from model.market.conventions import Conventions
 from model.market.dates import third_wednesday
-from model.market.periods import Period
+from model.market.periods import FROM_SPOT, Period
 from model.market.quotes import OPTION_INSTRUMENTS, QUOTE_TYPES, term_label
 from storage.readers.cells import labels
 from storage.readers.cells.dates import DateReader, contract_month, is_date
+from storage.readers.cells.indices import IndexNames
 from storage.readers.source import Options
 
 _REQUIRED_TERMS = {
@@ -49,7 +50,7 @@ class ContractReader:
         self, conventions: Conventions, options: Options, dates: DateReader, has_expiries: bool = False
     ) -> None:
         self.conventions = conventions
-        self.indices = labels.IndexNames(conventions)
+        self.indices = IndexNames(conventions)
         self._options = options
         self._dates = dates
         self._has_expiries = has_expiries
@@ -62,7 +63,7 @@ class ContractReader:
         currency = labels.currency(typed.currency)
         if currency:
             self.conventions.currency(currency)
-        index = self.indices.read(typed.index) if typed.index else ""
+        index = self.indices.read(typed.index, currency) if typed.index else ""
         currency = self._currency(currency, index)
         if instrument == "fra":
             index, start, tenor = self._fra(currency, index, typed.start, typed.tenor)
@@ -70,6 +71,11 @@ class ContractReader:
             start, tenor = self._future(index, typed.start, typed.tenor)
         else:
             start, tenor = self._terms(instrument, quote, typed.start, typed.tenor)
+        if quote in ("zero_rate", "discount_factor") and index in self.conventions.indices:
+            is_spot = (
+                typed.start.lower() == FROM_SPOT or start == f"{self.conventions.index(index).spot_lag}D"
+            )
+            start = FROM_SPOT if is_spot and start != "0D" else start
         if not index and instrument not in OPTION_INSTRUMENTS:
             raise not_given("index", whose=f"the {instrument}'s")
         if ("/" in index) != (instrument == "basis_swap"):

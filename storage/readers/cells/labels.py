@@ -1,11 +1,10 @@
-"""Labels as people type them: periods, strikes, indices, instruments, quote types and units."""
+"""Labels as people type them: periods, strikes, instruments, quote types and units."""
 
 import re
 from decimal import Decimal
 from functools import lru_cache
 
 from model.errors import InputError, suggestion
-from model.market.conventions import Conventions
 from model.market.periods import Period
 from model.market.quotes import QUOTE_TYPES, UNITS, Strike
 
@@ -49,17 +48,47 @@ QUOTES = spellings(
         "lognormal_vol": "lognormal lnvol black blackvol lognormalvolatility shiftedlognormalvol slnvol",
         "premium": "spotpremium",
         "forward_premium": "fwdpremium",
+        "straddle_premium": "straddlespotpremium spotstraddlepremium",
+        "straddle_forward_premium": "straddlefwdpremium forwardstraddlepremium",
+        "receiver_premium": "receiverspotpremium",
+        "receiver_forward_premium": "receiverfwdpremium",
     }
 )
 UNIT_NAMES = spellings(
     {"decimal": "decimals dec", "percent": "pct percentage", "bp": "bps basispoint basispoints"}
 )
+SIDES = spellings({"payer": "payers pay p", "receiver": "receivers receive rec r", "straddle": "straddles"})
+DAY_COUNTS = spellings(
+    {
+        "ACT/360": "a360 actual360",
+        "ACT/365F": "a365 a365f act365 act365fixed actual365 actual365fixed",
+        "30/360": "30u360 bondbasis",
+        "30E/360": "",
+        "ACT/ACT": "actualactual actactisda",
+    }
+)
+COMPOUNDINGS = spellings(
+    {
+        "continuous": "continuously cont",
+        "simple": "",
+        "annual": "annually yearly",
+        "semiannual": "semiannually semi",
+        "quarterly": "",
+        "monthly": "",
+        "daily": "",
+    }
+)
+_CURRENCIES = re.compile(
+    "AUD|BRL|CAD|CHF|CLP|CNH|CNY|COP|CZK|DKK|EUR|GBP|HKD|HUF|IDR|ILS|INR|JPY|KRW|MXN|MYR|NOK|NZD|PLN|RON|RUB|"
+    "SAR|SEK|SGD|THB|TRY|TWD|USD|ZAR"
+)
+_SUMMARIES = ("total", "subtotal", "sum", "count", "average", "mean", "rows", "records")
 _CURRENCY_SIGNS = {"€": "EUR", "EURO": "EUR", "£": "GBP", "US$": "USD"}
 _OVERNIGHT = spellings({"ON": "overnight", "TN": "tomnext", "SN": "spotnext"})
-_PERIOD_UNITS = spellings(
+PERIOD_UNITS = spellings(
     {"Y": "yr yrs year years", "M": "mo mos mth mths month months", "W": "wk wks week weeks", "D": "day days"}
 )
-_PART = r"(\d{1,5}(?:[.,]\d{1,4})?)[ -]?([a-z]+)\.? ?"
+_PART = r"(\d{1,5}(?:[.,]\d{1,20})?)[ -]?([a-z]+)\.? ?"
 _PAIR = re.compile(r"(.+?) ?(?:x|\*|/|into) ?(\d.*)|(\d+ ?[a-z]+)[ _-]?(\d+ ?[a-z]+)", re.A)
 _STRIKE = re.compile(r"(atmf?)? ?([+-])? ?(\d{1,6}(?:[.,]\d*)?|[.,]\d+) ?(%|bps?)?", re.A)
 
@@ -83,8 +112,33 @@ def unit(text: str) -> str:
     return _named(text, UNIT_NAMES, "unit", list(UNITS))
 
 
+def day_count(text: str) -> str:
+    return _named(text, DAY_COUNTS, "day count", list(dict.fromkeys(DAY_COUNTS.values())))
+
+
+def compounding(text: str) -> str:
+    return _named(text, COMPOUNDINGS, "compounding", list(dict.fromkeys(COMPOUNDINGS.values())))
+
+
+def is_summary(text: str) -> bool:
+    """Whether a cell marks its row as a total or the like."""
+    return squeezed(text).startswith(_SUMMARIES)
+
+
+def is_currency(code: str) -> bool:
+    """Whether it is a real one, with or without conventions."""
+    return _CURRENCIES.fullmatch(code) is not None
+
+
 def currency(text: str) -> str:
     return _CURRENCY_SIGNS.get(text.upper(), text.upper().rstrip("."))
+
+
+def _months_in(years: Decimal) -> Decimal:
+    """A twelfth has no last digit, so `0.0833` and `0.17` are whole months to the digits that they have."""
+    months, decimals = round(years * 12), min(-int(years.as_tuple().exponent), 6)
+    is_twelfths = decimals > 1 and months % 3 and abs(years - Decimal(months) / 12) < Decimal(10) ** -decimals
+    return Decimal(months) if is_twelfths else years * 12
 
 
 @lru_cache(maxsize=4096)
@@ -95,9 +149,9 @@ def period(text: str) -> str | None:
         return _OVERNIGHT.get(squeezed(text))
     if not re.fullmatch(f"(?:{_PART}){{1,4}}", text, re.A):
         return None
-    parts = [(Decimal(n.replace(",", ".")), _PERIOD_UNITS.get(u, "?")) for n, u in re.findall(_PART, text)]
+    parts = [(Decimal(n.replace(",", ".")), PERIOD_UNITS.get(u, "?")) for n, u in re.findall(_PART, text)]
     if len(parts) == 1 and parts[0][1] == "Y" and parts[0][0] % 1:
-        parts = [(parts[0][0] * 12, "M")]
+        parts = [(_months_in(parts[0][0]), "M")]
     if any(count % 1 for count, _ in parts):
         return None
     try:
@@ -153,47 +207,3 @@ def strike(text: str, style: str = "") -> str:
         )
     percent = number * 100 / Decimal(UNITS[scale])
     return str(Strike.parse(f"{percent * 100:f}bp" if kind == "offset" else f"{percent:f}%"))
-
-
-def _tenor_spellings(months: int) -> list[str]:
-    if not months:
-        return ["", "on", "1d", "ois"]
-    return [f"{months}{word}" for word in ("m", "mo", "month", "months")] + (["1y"] if months == 12 else [])
-
-
-class IndexNames:
-    """Finds the index that `Euribor 6M`, `6M EURIBOR`, `EUR-EURIBOR-6M`, `ESTER` or `€STR` means."""
-
-    def __init__(self, conventions: Conventions) -> None:
-        self._conventions = conventions
-        self._names: dict[str, str] = {}
-        for name, index in conventions.indices.items():
-            months = index.tenor_months
-            family = squeezed(name).removesuffix(f"{months}m").removeprefix(index.currency.lower() + "libor")
-            families = [family or "libor", *(["ester", "eurostr"] if name == "ESTR" else [])]
-            for tenor in _tenor_spellings(months):
-                for spelling in (word for f in families for word in (f + tenor, tenor + f)):
-                    self._names[index.currency.lower() + spelling] = name
-                    if family:
-                        self._names.setdefault(spelling, name)
-        self._names |= {squeezed(name): name for name in conventions.indices}
-
-    def find(self, text: str) -> str | None:
-        return self._names.get(squeezed(text))
-
-    def read(self, text: str) -> str:
-        """One index, or a basis swap's two with a slash between."""
-        if name := self.find(text):
-            return name
-        names: list[str] = []
-        for part in re.split(r"/| vs\.? ", text[:100], maxsplit=1, flags=re.I):
-            sibling = self.find(re.sub(r"\d+M$", "", names[0]) + part) if names else None
-            names.append(self.find(part) or sibling or part.strip())
-            self._conventions.index(names[-1])
-        return "/".join(names)
-
-    def term_index(self, currency: str, months: int) -> str | None:
-        """The currency's only index of this tenor."""
-        indices = self._conventions.indices_of(currency)
-        names = [name for name, index in indices.items() if months and index.tenor_months == months]
-        return names[0] if len(names) == 1 else None

@@ -55,6 +55,8 @@ class Grid:
     dialect: str
     sheet: str = ""
     delimiter: str = ""
+    last_character: str = ""
+    """Of a text whose last line has no line end."""
     first_column: int = 0
     cut_from: "Grid | None" = None
 

@@ -3,8 +3,8 @@
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from model.errors import InputError
 from storage.readers.cells.numbers import unambiguous
+from storage.readers.errors import IncompleteFileError
 from storage.readers.formats import limits
 from storage.readers.formats.grid import Grid
 
@@ -13,7 +13,9 @@ def read_parquet(name: str, data: bytes) -> Grid:
     try:
         return _grid(name, data)
     except (pa.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"{name}: the Parquet file cannot be read ({error}). Write it again.") from None
+        raise IncompleteFileError(
+            f"{name}: the Parquet file cannot be read ({error}). Write it again."
+        ) from None
 
 
 def _grid(name: str, data: bytes) -> Grid:

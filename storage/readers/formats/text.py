@@ -4,10 +4,12 @@ import codecs
 import csv
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from model.errors import InputError
 from storage.readers.formats import limits
-from storage.readers.formats.grid import Grid
+from storage.readers.formats.grid import Grid, clean
+from storage.readers.formats.json_records import is_json, read_json
 from storage.readers.source import Options
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
@@ -22,6 +24,7 @@ _EURO_SIGNS = {b"\x80STR": "cp1252", b"\xa4STR": "iso8859-15", b"\xdbSTR": "mac-
 _SAMPLE_LINES = 300
 _LONGEST_LINE = 2**20
 _LONGEST_ORE_LINE = 1000
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table|head|body|meta)", re.I)
 _STILL_JOINED = re.compile(r"[;\t|]|(?<!\d),|,(?!\d)")
 _ORE_LINE = re.compile(
     r"\W*\d[\w/.: -]{4,25}?[\s,;|\"]+(?:[A-Z_]{2,}/[A-Z_]{2,}/|[A-Z]{2,9}-[A-Z])[^\s,;|\"]*[\s,;|\"]+"
@@ -45,10 +48,18 @@ def read_text(name: str, data: bytes, options: Options) -> Grid:
     limits.check_extent(name, text.count("\n"))
     if "\0" in text:
         raise InputError(
-            f"{name}: it is not a text, xlsx, xls or Parquet file, or it is damaged. Save it as one of "
-            "those, or name its encoding with --set encoding=NAME."
+            f"{name}: it is not a text, JSON, xlsx, xls or Parquet file, or it is damaged. Save it as "
+            "one of those, or name its encoding with --set encoding=NAME."
+        )
+    if is_json(text):
+        return read_json(name, text)
+    if _MARKUP.match(text):
+        raise InputError(
+            f"{name}: it is an HTML or XML page, which is not supported. Save its table as CSV or xlsx. If "
+            "it was fetched, check that the server did not answer with a login or error page."
         )
     lines = text.split("\n")
+    last_character = lines[-1][-1:] if clean(lines[-1]) else ""
     if len(longest := max(lines, key=len)) > _LONGEST_LINE:
         raise InputError(
             f"{name}, line {lines.index(longest) + 1}: it is longer than {_LONGEST_LINE:,} characters, "
@@ -60,9 +71,12 @@ def read_text(name: str, data: bytes, options: Options) -> Grid:
     )
     delimiter = _DELIMITERS[kind]
     if "delimiter" not in options and _is_loose_ore(sample, delimiter):
-        return Grid.of_rows(name, enumerate(map(_ore_cells, lines), 1), f"{encoding} text")
-    dialect = f"{encoding} text, {kind}-separated"
-    return Grid.of_rows(name, _rows(name, lines, delimiter), dialect, delimiter=delimiter)
+        grid = Grid.of_rows(name, enumerate(map(_ore_cells, lines), 1), f"{encoding} text")
+    else:
+        dialect = f"{encoding} text, {kind}-separated"
+        grid = Grid.of_rows(name, _rows(name, lines, delimiter), dialect, delimiter=delimiter)
+    is_last_read = len(grid.lines) and grid.lines[-1] == len(lines)
+    return replace(grid, last_character=last_character) if is_last_read else grid
 
 
 def _decode(name: str, data: bytes, given: str | None) -> tuple[str, str]:

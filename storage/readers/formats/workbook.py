@@ -18,6 +18,7 @@ from xml.etree import ElementTree
 from model.alerts import listed
 from model.errors import InputError
 from storage.readers.cells.numbers import unambiguous
+from storage.readers.errors import IncompleteFileError
 from storage.readers.formats import limits
 from storage.readers.formats.grid import Grid, column_number
 
@@ -35,7 +36,7 @@ def read_workbook(name: str, data: bytes, sheet: str | None) -> list[Grid]:
         raise
     except BaseException as error:  # Damage raises anything, up to a Rust panic, which is no Exception.
         reason = str(error)[:100] or type(error).__name__
-        raise InputError(
+        raise IncompleteFileError(
             f"{name}: it cannot be read as an xlsx or xls workbook ({reason}). "
             "Save it again as xlsx with no password, or as CSV."
         ) from None

@@ -4,9 +4,10 @@ from functools import cache
 
 from model.errors import InputError
 from model.market.conventions import Conventions
+from storage.readers import endings
 from storage.readers.batch import Batch, Row
 from storage.readers.cells.contracts import Contract
-from storage.readers.cells.labels import IndexNames
+from storage.readers.cells.indices import IndexNames
 from storage.readers.ore.lines import OreFile
 
 
@@ -21,6 +22,8 @@ def read_fixings(file: OreFile, conventions: Conventions) -> Batch:
                 batch.fixings.append(Row(line.date, fixing, value, 0.0, "decimal", line.number))
         except InputError as error:
             raise InputError(f"{batch.source}, line {line.number}: {error}") from None
+    if last := file.ending:
+        endings.report(batch, file.verdict, None, last.number, last.value or last.key)
     if "date" in file.options:
         today = file.dates.read(file.options["date"])
         batch.extra_days = {(today, row.contract.currency) for row in batch.fixings}

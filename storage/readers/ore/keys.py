@@ -1,7 +1,7 @@
 """The keys of ORE's market data format, such as `IR_SWAP/RATE/EUR/2D/6M/10Y`."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal, InvalidOperation
 
@@ -13,6 +13,7 @@ from model.market.quotes import Strike
 from storage.readers.cells import labels
 from storage.readers.cells.contracts import Contract
 from storage.readers.cells.dates import DateReader, contract_month, is_date
+from storage.readers.cells.indices import IndexNames
 
 _OPTION_QUOTES = {
     "RATE_NVOL": "normal_vol",
@@ -20,25 +21,33 @@ _OPTION_QUOTES = {
     "RATE_SLNVOL": "lognormal_vol",
     "PRICE": "premium",
 }
-_DAYS_A_YEAR = {"a360": 360, "act360": 360, "actual360": 360} | dict.fromkeys(
-    ("a365", "a365f", "act365", "act365f", "actual365fixed"), 365
-)
-_FED_FUNDS_CONTRACT = re.compile(r"(.*:)?(FF|ZQ)")
+_FUTURES_CONTRACTS = {"FEDFUNDS": "ZQ|FF|FEDFUNDS?", "SOFR": "SR1|SR3|SRA|SFR|SER|SOFR"}
+_OTHER_BENCHMARKS = re.compile(r"(?<!L)(?<!EUR)IBOR|BSBY|PRIME|SIFMA|BMA|CDOR|BBSW|TERM|CMT")
+_ONE_DAY = Period(days=1)
+
+OVERNIGHT = "?"
+"""Stands for an overnight index that a key does not name. The day's other keys decide which it is."""
+
+OTHER_SWAPS = "swaps on"
+"""Starts the reason for which swaps were skipped. The day's options may be on their index."""
 
 
 @dataclass(frozen=True, slots=True)
 class Key:
-    """A key that hjmflow can use.
-
-    An overnight quote that names no index has an empty one here, because the date decides which it is.
-    `shift_key` joins a shifted vol to its shift, whose own `contract.quote` is `shift`.
-    """
+    """A key that hjmflow can use."""
 
     contract: Contract
-    names_overnight: bool = False
+    is_named: bool = False
+    """It names its index, and does not just give a tenor."""
+    tag: str = ""
+    """A free name: that of a swaption surface, or of a curve like `EUR6M`."""
     shift_key: tuple[str, ...] = ()
-    days_a_year: int = 360
+    """Joins a shifted vol to its shift, whose own `contract.quote` is `shift`."""
+    day_count: str = ""
     is_shorter_first: bool = False
+    is_smile: bool = False
+    may_be_compounded: bool = False
+    """A cap whose tenor also suits the caplets of the currency's overnight index."""
 
 
 class Skip(Exception):
@@ -48,16 +57,12 @@ class Skip(Exception):
         self.reason, self.currency = reason, currency
 
 
-UNKNOWN_SWAP_INDEX = "swaps on an index with no conventions"
-_UNKNOWN_INDEX = "on an index with no conventions"
-
-
 class KeyReader:
     """Reads keys under one set of conventions."""
 
     def __init__(self, conventions: Conventions) -> None:
         self._conventions = conventions
-        self._indices = labels.IndexNames(conventions)
+        self._indices = IndexNames(conventions)
         self._dates = DateReader((), "dmy")
         self._families = {
             "MM/RATE": (self._deposit, "ccy/[index/]start/term"),
@@ -72,14 +77,8 @@ class KeyReader:
             "CAPFLOOR/SHIFT": (self._shift, "ccy/[index/]indexTenor"),
         }
         for kind in _OPTION_QUOTES:
-            self._families[f"SWAPTION/{kind}"] = (
-                self._swaption,
-                "ccy/[tag/]expiry/term/ATM or /Smile/offset",
-            )
-            self._families[f"CAPFLOOR/{kind}"] = (
-                self._cap,
-                "ccy/[index/]term/indexTenor/atm/relative/strike",
-            )
+            self._families[f"SWAPTION/{kind}"] = self._swaption, "ccy/[tag/]expiry/term/ATM or /Smile/offset"
+            self._families[f"CAPFLOOR/{kind}"] = self._cap, "ccy/[index/]term/indexTenor/atm/relative/strike"
 
     def currency_of(self, text: str) -> str:
         """The first currency with conventions that a key names."""
@@ -96,7 +95,7 @@ class KeyReader:
             if currency in self._conventions.currencies:
                 return reader(family, currency, parts)
             if re.fullmatch("[A-Z]{3}", currency):
-                raise Skip("in currencies with no conventions")
+                raise Skip("in a currency with no conventions", currency)
         except (ValueError, IndexError, InvalidOperation):
             pass
         raise InputError(f"the key {text[:100]!r} cannot be read. Its form is {family}/{form}.")
@@ -108,146 +107,222 @@ class KeyReader:
             return self._dates.read(text).isoformat()
         raise ValueError(text)
 
-    def _tag(self, currency: str, parts: list[str], untagged_length: int) -> str:
-        """Take off the optional index name that precedes a key's other parts."""
+    def _tag(self, parts: list[str], untagged_length: int) -> str:
+        """Take off the optional name that precedes a key's other parts."""
         if len(parts) != untagged_length + 1:
             return ""
         if parts[0][:1].isdigit() and labels.period(parts[0]):
             raise ValueError(parts[0])
         return parts.pop(0)
 
-    def _index(self, currency: str, tag: str, tenor: str = "", reason: str = _UNKNOWN_INDEX) -> str:
-        """The index with this name or, for lack of a name, this tenor."""
+    def _named(self, currency: str, text: str) -> str | None:
+        name = self._indices.find(text, currency)
+        return name if name and self._conventions.index(name).currency == currency else None
+
+    def _index(self, currency: str, tag: str, tenor: str, what: str) -> str:
+        """The index with this name or, for lack of a name, this tenor. `what` begins a reason to skip."""
         if tag:
-            name = self._indices.find(tag) or self._indices.find(tag + tenor)
+            name = self._named(currency, tag + tenor) or self._named(currency, tag)
+        elif (length := _period(tenor)) == _ONE_DAY:
+            name = OVERNIGHT
         else:
-            length = _period(tenor)
             name = None if length.days else self._indices.term_index(currency, length.months)
-        if name is None or self._conventions.index(name).currency != currency:
-            raise Skip(reason, currency)
+        if name is None:
+            raise Skip(
+                f"{what} {tag[:30] or 'an index'}{'' if tag else f' of {tenor}'}, which has no conventions",
+                currency,
+            )
         return name
 
-    def _is_overnight(self, index: str) -> bool:
-        return bool(index) and self._conventions.index(index).is_overnight
+    def _months(self, index: str) -> int:
+        return 0 if index == OVERNIGHT else self._conventions.index(index).tenor_months
 
     def _deposit(self, family: str, currency: str, parts: list[str]) -> Key:
-        tag = self._tag(currency, parts, 2)
+        tag = self._tag(parts, 2)
         start, term = map(self._term, parts)
         if term in labels.OVERNIGHT_TENORS:
             start, term = f"{labels.OVERNIGHT_TENORS.index(term)}D", "1D"
-        no_curve = "deposits for tenors with no curve"
-        index = self._index(currency, tag, term, no_curve) if tag or term != "1D" else ""
+        try:
+            index = self._index(currency, tag, term, "deposits on")
+        except Skip:
+            raise Skip("deposits for tenors with no curve", currency) from None
         if term == "1D" and start in ("0D", "1D", "2D"):
             start, term = "", labels.OVERNIGHT_TENORS[int(start[0])]
-        return Key(Contract(currency, "deposit", index, start, term, "", "rate"), self._is_overnight(index))
+        return Key(Contract(currency, "deposit", index, start, term, "", "rate"), bool(tag))
 
     def _fra(self, family: str, currency: str, parts: list[str]) -> Key:
-        tag = self._tag(currency, parts, 2)
+        tag = self._tag(parts, 2)
         start, length = map(self._term, parts)
-        index = self._index(currency, tag, length)
-        if Period(self._conventions.index(index).tenor_months) != _period(length):
-            raise ValueError(length)
-        return Key(Contract(currency, "fra", index, start, "", "", "rate"))
+        index = self._index(currency, tag, length, "FRAs on")
+        if Period(self._months(index)) != _period(length):
+            raise Skip(f"FRAs whose length is not the tenor of {tag[:30] or 'an index'}", currency)
+        return Key(Contract(currency, "fra", index, start, "", "", "rate"), bool(tag))
 
     def _swap(self, family: str, currency: str, parts: list[str]) -> Key:
-        tag = self._tag(currency, parts, 3)
+        """ORE takes the spot lag from its conventions, whichever a key gives."""
+        tag = self._tag(parts, 3)
         start, floating, term = map(self._term, parts)
-        if floating == "1D":
-            index = tag and self._index(currency, tag)
-        else:
-            index = self._index(currency, tag, floating, UNKNOWN_SWAP_INDEX)
-        instrument = "ois" if not index or self._is_overnight(index) else "swap"
-        return Key(Contract(currency, instrument, index, start, term, "", "rate"), self._is_overnight(index))
+        is_daily = _period(floating) == _ONE_DAY
+        index = self._index(currency, tag, floating, "OIS on" if is_daily else OTHER_SWAPS)
+        if not (is_daily and not self._months(index)):
+            own_months = self._months(index) or self._conventions.index(index).fixed_months
+            if _period(floating) != Period(own_months):
+                raise Skip(f"{index} swaps that float every {floating}, unlike the standard ones", currency)
+        if _is_days(start) and not _is_days(term):
+            start = ""
+        instrument = "swap" if self._months(index) else "ois"
+        return Key(Contract(currency, instrument, index, start, term, "", "rate"), bool(tag))
 
     def _basis(self, family: str, currency: str, parts: list[str]) -> Key:
         if len(parts) not in (3, 4):
             raise ValueError(parts)
+        tag, term = parts[2] if len(parts) == 4 else "", self._term(parts[-1])
         tenors = sorted(parts[:2], key=lambda tenor: -_period(tenor).years)
-        longer, shorter = (self._index(currency, "", tenor) for tenor in tenors)
-        if longer == shorter or currency != "EUR":
-            raise Skip("basis swaps other than between Euribor tenors", currency)
-        contract = Contract(
-            currency, "basis_swap", f"{longer}/{shorter}", "", self._term(parts[-1]), "", "spread"
-        )
+        if _period(tenors[0]) == _period(tenors[1]):
+            raise Skip("basis swaps of one tenor, whose keys do not say which leg has the spread", currency)
+        longer, shorter = (self._index(currency, "", tenor, "basis swaps on") for tenor in tenors)
+        if shorter == OVERNIGHT and tag:
+            shorter = self._overnight_in(currency, tag)
+        if not shorter or _OTHER_BENCHMARKS.search(tag):
+            raise Skip(f"basis swaps named {tag[:30]}", currency)
+        if self._conventions.index(longer).basis_leg == "swap":
+            if currency != "EUR" or not self._months(shorter):
+                raise Skip(f"basis swaps on {longer}, whose basis_leg does not suit them", currency)
+        elif "-" not in term and _period(term).years < _period(tenors[0]).years:
+            raise Skip("basis swaps shorter than their longer tenor", currency)
+        contract = Contract(currency, "basis_swap", f"{longer}/{shorter}", "", term, "", "spread")
         return Key(contract, is_shorter_first=tenors != parts[:2])
 
+    def _overnight_in(self, currency: str, tag: str) -> str:
+        """The one overnight index that is a word of a name like `LIBOR_FEDFUNDS`."""
+        words = re.split(r"[\W_]+", re.sub(r"FED[\W_]FUND", "FEDFUND", tag))
+        names = {name for word in words if (name := self._named(currency, word)) and not self._months(name)}
+        return names.pop() if len(names) == 1 else ""
+
     def _term_future(self, family: str, currency: str, parts: list[str]) -> Key:
-        month, _, tenor = parts
-        index = self._index(currency, "", tenor)
+        month, contract, tenor = parts
+        if name := _contract_index(contract):
+            raise Skip(f"{name} futures that are keyed as term futures", currency)
+        index = self._index(currency, "", tenor, "futures on")
+        if index == OVERNIGHT:
+            raise Skip("term futures on an overnight index", currency)
         return Key(Contract(currency, "future", index, f"{_month(month):%Y-%m}", "", "", "price"))
 
     def _overnight_future(self, family: str, currency: str, parts: list[str]) -> Key:
         """ORE names a three-month contract by the month in which its period ends."""
         month, contract, tenor = _month(parts[0]), *parts[1:]
-        if _FED_FUNDS_CONTRACT.fullmatch(contract) or str(_period(tenor)) not in ("1M", "3M"):
-            raise Skip(_UNKNOWN_INDEX, currency)
-        year, first = month_after(month.year, month.month, -3 if _period(tenor).months == 3 else 0)
-        return Key(Contract(currency, "future", "", f"{year}-{first:02}", str(_period(tenor)), "", "price"))
+        if (length := str(_period(tenor))) not in ("1M", "3M"):
+            raise Skip("overnight futures of other than 1 or 3 months", currency)
+        name = _contract_index(contract) if currency == "USD" else ""
+        index = self._index(currency, name, "1D", "futures on")
+        year, first = month_after(month.year, month.month, -3 if length == "3M" else 0)
+        return Key(Contract(currency, "future", index, f"{year}-{first:02}", length, "", "price"))
+
+    def _point(self, currency: str, curve: str, term: str, quote: str) -> Key:
+        """A curve is named after its index, or like `EUR1D` and `EUR6M`."""
+        index = self._named(currency, curve)
+        contract = Contract(currency, "curve", index or "", "", self._term(term), "", quote)
+        if index:
+            return Key(contract, is_named=True)
+        if tenor := _tenor_in(currency, curve):
+            return Key(contract._replace(index=self._index(currency, "", tenor, "points on")), tag=curve)
+        raise Skip("points of curves that are not an index's", currency)
 
     def _zero(self, family: str, currency: str, parts: list[str]) -> Key:
-        curve, day_count, term = parts
-        index = self._index(currency, curve, reason="points of curves that are not an index's")
-        if (days := _DAYS_A_YEAR.get(labels.squeezed(day_count))) is None:
-            raise InputError(
-                f"the day count {day_count!r} is not supported. Quote zero rates in A360 or A365."
-            )
-        return Key(
-            Contract(currency, "curve", index, "", self._term(term), "", "zero_rate"), days_a_year=days
-        )
+        curve, *day_count, term = parts  # A day count may hold a slash.
+        key = self._point(currency, curve, term, "zero_rate")
+        return replace(key, day_count=labels.day_count("/".join(day_count)))
 
     def _discount(self, family: str, currency: str, parts: list[str]) -> Key:
         curve, term = parts
-        index = self._index(currency, curve, reason="points of curves that are not an index's")
-        return Key(Contract(currency, "curve", index, "", self._term(term), "", "discount_factor"))
+        return self._point(currency, curve, term, "discount_factor")
 
     def _shift(self, family: str, currency: str, parts: list[str]) -> Key:
-        tag = self._tag(currency, parts, 1)
+        tag = self._tag(parts, 1)
         (term,) = map(self._term, parts)
         shift_key = (family.partition("/")[0], currency, tag, term)
         return Key(Contract(currency, "", "", "", "", "", "shift"), shift_key=shift_key)
 
     def _swaption(self, family: str, currency: str, parts: list[str]) -> Key:
         is_receiver = parts[-1] in ("P", "R") and parts.pop() == "R"
-        if parts[-1] == "ATM":
-            strike, parts = "ATM", parts[:-1]
-        elif parts[-2] == "SMILE":
-            strike, parts = _strike(parts[-1], is_offset=True), parts[:-2]
-        else:
+        is_smile = parts[-1] != "ATM"
+        if is_smile and parts[-2] != "SMILE":
             raise ValueError(parts)
-        tag = self._tag(currency, parts, 2)
+        strike, parts = (_strike(parts[-1], is_offset=True), parts[:-2]) if is_smile else ("ATM", parts[:-1])
+        tag = self._tag(parts, 2)
         expiry, term = map(self._term, parts)
         kind = family.partition("/")[2]
-        if is_receiver and kind == "PRICE" and strike != "ATM":
-            raise Skip("premiums of receiver swaptions", currency)
-        index = tag and self._index(currency, tag)
-        contract = Contract(currency, "swaption", index, expiry, term, strike, _OPTION_QUOTES[kind])
-        return Key(contract, shift_key=("SWAPTION", currency, tag, term) if kind == "RATE_SLNVOL" else ())
+        quote = (
+            "receiver_premium"
+            if is_receiver and kind == "PRICE" and strike != "ATM"
+            else _OPTION_QUOTES[kind]
+        )
+        index = self._surface_index(currency, tag) if tag else ""
+        return Key(
+            Contract(currency, "swaption", index, expiry, term, strike, quote),
+            is_named=bool(index),
+            tag="" if index else tag,
+            shift_key=("SWAPTION", currency, tag, term) if kind == "RATE_SLNVOL" else (),
+            is_smile=is_smile,
+        )
+
+    def _surface_index(self, currency: str, tag: str) -> str:
+        """The index that a swaption's tag names, or nothing if the tag is just a label."""
+        if name := self._named(currency, tag):
+            return name
+        overnight = self._overnight_in(currency, tag)
+        if _OTHER_BENCHMARKS.search(tag) or (overnight and re.search(r"\d+M|IBOR", tag)):
+            raise Skip(f"swaptions on {tag[:30]}, which has no conventions", currency)
+        tenor = _tenor_in(currency, tag)
+        return self._index(currency, "", tenor, "swaptions on") if tenor else overnight
 
     def _cap(self, family: str, currency: str, parts: list[str]) -> Key:
         is_floor = parts[-1] in ("C", "F") and parts.pop() == "F"
-        tag = self._tag(currency, parts, 5)
+        tag = self._tag(parts, 5)
         term, tenor, atm, relative, level = parts
         if not {atm, relative} <= {"0", "1"}:
             raise ValueError(parts)
-        has_term_index = self._indices.term_index(currency, _period(tenor).months)
-        market = self._conventions.currency(currency)
-        is_compounded = self._is_overnight(market.option_index) and (
-            _period(tenor) in (Period(days=1), Period(market.overnight_caplet_months))
-        )
-        index = self._index(currency, tag, tenor) if tag or has_term_index or not is_compounded else ""
+        market, length = self._conventions.currency(currency), _period(tenor)
+        suits_overnight = length in (_ONE_DAY, Period(market.overnight_caplet_months))
+        may_be_compounded = not tag and suits_overnight and not self._months(market.option_index)
+        if may_be_compounded:
+            index = self._indices.term_index(currency, length.months) or market.option_index
+        elif (index := self._index(currency, tag, tenor, "caps on")) == OVERNIGHT:
+            raise Skip("caps on an overnight index that is not named", currency)
         strike = "ATM" if atm == "1" else _strike(level, relative == "1")
-        kind = family.partition("/")[2]
-        instrument = "floor" if is_floor else "cap"
-        contract = Contract(currency, instrument, index, "", self._term(term), strike, _OPTION_QUOTES[kind])
-        shift_key = ("CAPFLOOR", currency, tag, self._term(tenor))
-        return Key(contract, shift_key=shift_key if kind == "RATE_SLNVOL" else ())
+        kind, instrument = family.partition("/")[2], "floor" if is_floor else "cap"
+        return Key(
+            Contract(currency, instrument, index, "", self._term(term), strike, _OPTION_QUOTES[kind]),
+            is_named=bool(tag),
+            shift_key=("CAPFLOOR", currency, tag, self._term(tenor)) if kind == "RATE_SLNVOL" else (),
+            is_smile=strike != "ATM",
+            may_be_compounded=may_be_compounded,
+        )
 
 
 def _period(text: str) -> Period:
     period = labels.period(text)
     if period is None:
         raise ValueError(text)
-    return Period(days=1) if period in labels.OVERNIGHT_TENORS else Period.parse(period)
+    return _ONE_DAY if period in labels.OVERNIGHT_TENORS else Period.parse(period)
+
+
+def _is_days(term: str) -> bool:
+    return "-" not in term and _period(term) < Period(days=7)
+
+
+def _tenor_in(currency: str, name: str) -> str:
+    """The `6M` of `EUR6M` or `EUR_6M`."""
+    match = re.fullmatch(rf"{currency}[-_]?(1D|\d\d?M|1Y)", name)
+    return match[1] if match else ""
+
+
+def _contract_index(contract: str) -> str:
+    """The index of a contract like `CBOT:ZQQ2024`: an exchange, a code, and perhaps a month and a year."""
+    for name, codes in _FUTURES_CONTRACTS.items():
+        if re.fullmatch(rf"(.*:)?({codes})([FGHJKMNQUVXZ]\d{{1,4}})?", contract):
+            return name
+    return ""
 
 
 def _month(text: str) -> date:

@@ -8,6 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 from model.errors import InputError
+from storage.readers import endings
 from storage.readers.cells import labels
 from storage.readers.cells.dates import DateReader, is_date
 from storage.readers.cells.numbers import NumberReader, in_decimals, is_number
@@ -18,6 +19,7 @@ from storage.readers.source import SETTABLE_COLUMNS, Options
 MARKET_KEY = re.compile(r"[A-Z][A-Z_]+/[A-Z][A-Z_]+/\S.*", re.I)
 FIXING_KEY = re.compile(r"[A-Z]{2,9}-[A-Z]\S*", re.I)
 _WHOLE_NUMBER = re.compile(r"[+-]?\d+")
+_ALLOWED = (("unit", "decimal"), ("start", "spot"))
 _SAMPLE_ROWS = 300
 _HEADER_WORDS = ("datumid", "fixingid")
 
@@ -71,7 +73,8 @@ class OreFile:
     def __init__(self, grid: Grid, columns: OreColumns, options: Options) -> None:
         self.grid, self.options, self._columns = grid, options, columns
         self._check_options()
-        rows = [row for row in range(len(grid.lines)) if self._is_data(row)]
+        is_broken_off = self._is_broken_off()
+        rows = [row for row in range(len(grid.lines) - int(is_broken_off)) if self._is_data(row)]
         days, keys, values = grid.cells[rows][:, [columns.date, columns.key, columns.value]].T
         usual = "dmy" if all("/" not in text for text in days) else None
         self.dates = DateReader(dict.fromkeys(days), options.get("date_order"), usual)
@@ -83,17 +86,41 @@ class OreFile:
                 self.lines.append(Line(int(grid.lines[row]), read_date(day), key, value))
             except InputError as error:
                 raise grid.error(row, str(error)) from None
+        self.ending: Line | None = None
+        """The last line, if it has no line end. It is among `lines` unless `verdict` finds it cut."""
+        self.verdict: endings.Verdict = "whole"
+        if is_broken_off and self.lines:
+            text = " ".join(filter(None, grid.row(-1)))
+            self.ending, self.verdict = Line(int(grid.lines[-1]), self.lines[-1].date, text, ""), "cut"
+        elif self.lines and self.lines[-1].number == endings.open_line(grid):
+            self._judge_last_number()
 
-    def number(self, text: str, days_a_year: int = 360) -> float | None:
-        """A line's value, or None if it has none. A zero rate is moved to ACT/360."""
+    def _is_broken_off(self) -> bool:
+        """Whether the file ends after a line's date, and before its value."""
+        words = " ".join(self.grid.row(-1)).split()
+        is_open = endings.open_line(self.grid) == self.grid.lines[-1]
+        return is_open and is_date(words[0]) and len(words) < 3
+
+    def _judge_last_number(self) -> None:
+        *before, last = self.lines
+        if last.value == endings.last_cell(self.grid):
+            family = last.key.split("/")[:2]
+            peers = [
+                line.value for line in before[-10 * endings.PEERS :] if line.key.split("/")[:2] == family
+            ]
+            self.ending, self.verdict = last, endings.judge_number(last.value, peers)
+            self.lines = before if self.verdict == "cut" else self.lines
+
+    def number(self, text: str) -> float | None:
+        """A line's value, or None if it has none."""
         if (read := self._numbers.read(text)) is None:
             return None
-        return in_decimals(read[0] * 360 / days_a_year, read[1] or "decimal")
+        return in_decimals(read[0], read[1] or "decimal")
 
     def _check_options(self) -> None:
         for name, value in self.options.items():
-            is_allowed = (name == "date" and self._columns.is_fixings) or (name, value) == ("unit", "decimal")
-            if name in SETTABLE_COLUMNS and not is_allowed:
+            is_allowed = (name == "date" and self._columns.is_fixings) or (name, value.lower()) in _ALLOWED
+            if name in (*SETTABLE_COLUMNS, "day_count", "side") and not is_allowed:
                 raise InputError(
                     f"{self.grid.name}: an ORE file says its own {name}. Drop {name}={value}; --date and "
                     "--currency (or `currencies` in hjmflow.toml) choose among its days."

@@ -2,23 +2,33 @@
 
 from collections import Counter, defaultdict
 from datetime import date
-from functools import cache, cached_property
+from functools import cache
 
+from model.curves.basis import is_two_swaps
 from model.errors import InputError
 from model.market.conventions import Conventions
 from model.market.dates import third_wednesday
-from model.market.quotes import OPTION_INSTRUMENTS
+from model.market.quotes import BP
 from model.support.grouping import grouped
+from storage.readers import endings
 from storage.readers.batch import Batch, Day, Row, line_list
 from storage.readers.cells.contracts import Contract
-from storage.readers.ore.keys import UNKNOWN_SWAP_INDEX, Key, KeyReader, Skip
+from storage.readers.cells.zero_rates import restated
+from storage.readers.ore.keys import Key, KeyReader, Skip
 from storage.readers.ore.lines import Line, OreFile
+from storage.readers.ore.unnamed import DayIndices
+
+MARKET_SHAPE = "ORE market data"
+_SAME_RATE, _SAME_OPTION_SHARE = 2 * BP, 0.01
+"""How far two values for one key may differ, for the first to be used."""
+
+Keyed = list[tuple[Line, Key]]
 
 
 def read_market(file: OreFile, conventions: Conventions) -> Batch:
-    batch, reader = Batch(file.grid.name, "ORE market data", file.grid.dialect), KeyReader(conventions)
+    batch, reader = Batch(file.grid.name, MARKET_SHAPE, file.grid.dialect), KeyReader(conventions)
     read_key = cache(reader.read)
-    quoted: dict[Day, list[tuple[Line, Key]]] = defaultdict(list)
+    quoted: dict[Day, Keyed] = defaultdict(list)
     skipped: dict[Day, Counter[str]] = defaultdict(Counter)
     for line in file.lines:
         try:
@@ -28,86 +38,68 @@ def read_market(file: OreFile, conventions: Conventions) -> Batch:
             skipped[line.date, skip.currency][skip.reason] += 1
         except InputError as error:
             batch.fail((line.date, reader.currency_of(line.key)), line.number, error)
-    for day in sorted({*quoted, *skipped}):
-        _OreDay(file, day, quoted[day], skipped[day], conventions).read_into(batch)
+    if last := file.ending:
+        day = last.date, reader.currency_of(last.key)
+        endings.report(batch, file.verdict, day, last.number, last.value or last.key)
+    for day, lines in sorted(quoted.items()):
+        _OreDay(file, day, lines, conventions).read_into(batch, skipped[day])
+    for day, counts in sorted(skipped.items()):
+        if reasons := "; ".join(f"{count} {reason}" for reason, count in sorted(counts.items())):
+            batch.remark("skipped_lines", f"skipped {day[1]} lines: {reasons}.".replace("  ", " "), day=day)
     batch.rows.sort(key=lambda row: row.line)
     return batch
 
 
 class _OreDay:
-    """The lines of one day and currency, which together say what those that name no index are on."""
+    """The lines of one day and currency."""
 
-    def __init__(
-        self,
-        file: OreFile,
-        day: Day,
-        lines: list[tuple[Line, Key]],
-        skipped: Counter[str],
-        conventions: Conventions,
-    ) -> None:
-        self.file, self.day, self.lines, self.skipped, self.conventions = (
-            file,
-            day,
-            lines,
-            skipped,
-            conventions,
-        )
+    def __init__(self, file: OreFile, day: Day, lines: Keyed, conventions: Conventions) -> None:
+        self.file, self.day, self.lines, self.conventions = file, day, lines, conventions
         self.shifts = [(key.shift_key, line.value) for line, key in lines if key.contract.quote == "shift"]
-        self.names_overnight = any(key.names_overnight for _, key in lines)
 
-    def read_into(self, batch: Batch) -> None:
-        rows, missing = [], []
+    def read_into(self, batch: Batch, skipped: Counter[str]) -> None:
+        keys = [key for _, key in self.lines]
+        indices = DayIndices(self.day[0], keys, list(skipped), self.file.options, self.conventions)
+        rows, missing, shorter_first = [], [], set()
         for line, key in self.lines:
             try:
                 if key.contract.quote == "shift":
                     self.file.number(line.value)
-                elif (contract := self._complete(key.contract)) is None:
-                    self.skipped["on an index that is not named and is not one of ours"] += 1
-                elif (value := self.file.number(line.value, key.days_a_year)) is None:
-                    missing.append(line.number)
+                elif row := self._row(line, key, indices.complete(key)):
+                    rows.append(row)
+                    if key.is_shorter_first:
+                        shorter_first.add(row)
                 else:
-                    shift = self._shift(key.shift_key) if key.shift_key else 0.0
-                    rows.append(Row(line.date, contract, value, shift, "decimal", line.number))
+                    missing.append(line.number)
+            except Skip as skip:
+                skipped[skip.reason] += 1
             except InputError as error:
                 batch.fail(self.day, line.number, error)
+        turned = self._turn_bases(batch, sorted(shorter_first))
+        rows = self._without_near_repeats(batch, [turned.get(row.line, row) for row in rows])
         batch.rows += rows
         batch.needs_fixings += [row for row in rows if _is_accruing(row.contract, row.date)]
-        if self.skipped:
-            reasons = ", ".join(f"{count} {reason}" for reason, count in sorted(self.skipped.items()))
-            whose = f"{self.day[1]} " if self.day[1] else ""
-            batch.remark("skipped_lines", f"skipped {whose}lines: {reasons}.", day=self.day)
-        self._doubt_bases(batch)
+        for message, severity in indices.assumptions():
+            batch.remark("assumed_index", f"{self.day[1]} {message}", severity, self.day)
         if missing:
             batch.remark_missing(self.day, missing)
-        if zero_rates := [row.line for row in rows if row.contract.quote == "zero_rate"]:
+        zero_rates = [row.line for row in rows if row.contract.quote == "zero_rate"]
+        if zero_rates and "compounding" not in self.file.options:
             message = f"zero rates are taken as continuously compounded ({line_list(zero_rates)})."
             batch.remark("zero_rate_compounding", message, day=self.day)
 
-    @cached_property
-    def _overnight(self) -> str | None:
-        today, currency = self.day
-        names = self.conventions.currency(currency).discount_indices
-        return next(
-            (name for name in names if (self.conventions.index(name).first_date or today) <= today), None
-        )
-
-    @cached_property
-    def _options_are_ours(self) -> bool:
-        index = self.conventions.index(self.conventions.currency(self.day[1]).option_index)
-        return not index.is_overnight or bool(self._overnight and UNKNOWN_SWAP_INDEX not in self.skipped)
-
-    def _complete(self, contract: Contract) -> Contract | None:
-        """The contract with its index, and with spot as an empty start. None if the index is not ours."""
-        if contract.instrument in OPTION_INSTRUMENTS:
-            return contract if contract.index or self._options_are_ours else None
-        if not contract.index:
-            if self._overnight is None or (self.names_overnight and contract.instrument != "future"):
-                return None
-            contract = contract._replace(index=self._overnight)
-        if contract.instrument in ("deposit", "ois", "swap"):
-            is_spot = contract.start == f"{self.conventions.index(contract.index).spot_lag}D"
-            return contract._replace(start="") if is_spot else contract
-        return contract
+    def _row(self, line: Line, key: Key, contract: Contract) -> Row | None:
+        """None for a missing quote, which ORE writes as zero in a smile."""
+        value, options = self.file.number(line.value), self.file.options
+        if value is None or (value == 0 and key.is_smile and contract.quote.endswith("_vol")):
+            return None
+        if contract.instrument == "curve":
+            contract = contract._replace(start=options.get("start", "").lower())
+        if contract.quote == "zero_rate":
+            compounding = options.get("compounding", "")
+            value = restated(value, contract, line.date, key.day_count, compounding, self.conventions)
+        shift = self._shift(key.shift_key) if key.shift_key else 0.0
+        return Row(line.date, contract, value, shift, "decimal", line.number)
 
     def _shift(self, wanted: tuple[str, ...]) -> float:
         """The shift of this term or, if it has none, the one that all terms share."""
@@ -121,18 +113,57 @@ class _OreDay:
             )
         return shift
 
-    def _doubt_bases(self, batch: Batch) -> None:
-        """Bases that look like the first tenor less the second, where the format says longer less shorter."""
-        bases = [(key.contract.index, line) for line, key in self.lines if key.is_shorter_first]
-        for index, found in grouped(bases, lambda pair: pair[0]).items():
-            if all(line.value.startswith("-") for _, line in found):
-                message = (
-                    f"every {index} basis is negative and has the shorter tenor first in its key "
-                    f"({line_list([line.number for _, line in found])}). They are read as the longer tenor's "
-                    "rate less the shorter's, which is normally positive. "
-                    "Check their sign before using that curve."
+    def _turn_bases(self, batch: Batch, shorter_first: list[Row]) -> dict[int, Row]:
+        """Files quote the longer tenor less the shorter in either key order, but for these, by line.
+
+        ORE's guide puts the spread on a key's second leg, which makes a basis negative if that is the longer.
+        """
+        turned = {}
+        for pair, rows in grouped(shorter_first, lambda row: row.contract.index).items():
+            if any(row.value >= 0 for row in rows):
+                continue
+            longer, shorter = pair.split("/")
+            message = (
+                f"every {pair} basis is negative and has the shorter tenor first in its key "
+                f"({line_list([row.line for row in rows])}). They are read as "
+            )
+            if is_two_swaps(self.conventions.index(longer), self.conventions.index(shorter)):
+                message += "the longer tenor's rate less the shorter's, which is normally positive."
+                batch.remark(
+                    "basis_sign", f"{message} Check their sign before using that curve.", "warning", self.day
                 )
-                batch.remark("basis_sign", message, "warning", self.day)
+                continue
+            batch.remark(
+                "basis_sign", f"{message}spreads on the {longer} leg, as in ORE's guide.", day=self.day
+            )
+            for row in rows:
+                turned[row.line] = row._replace(contract=row.contract._replace(index=f"{shorter}/{longer}"))
+        return turned
+
+    def _without_near_repeats(self, batch: Batch, rows: list[Row]) -> list[Row]:
+        """Of two values for one key ORE takes the first. So do we, if they all but agree."""
+        kept, later = [], []
+        for first, *rest in grouped(rows, lambda row: row.contract).values():
+            differ = any(row.value != first.value for row in rest)
+            if differ and all(_is_near(first, row) for row in rest):
+                later += [row.line for row in rest]
+                rest = []
+            kept += [first, *rest]
+        if later:
+            message = f"quotes are repeated with all but the same value ({line_list(later)})."
+            batch.remark("repeated_key", f"{message} The first is used.", day=self.day)
+        return kept
+
+
+def _is_near(first: Row, other: Row) -> bool:
+    tolerance = _SAME_RATE
+    if first.contract.strike:
+        tolerance = _SAME_OPTION_SHARE * abs(first.value)
+    elif first.contract.quote == "price":
+        tolerance = 100 * _SAME_RATE
+    elif first.contract.quote == "discount_factor":
+        tolerance = _SAME_RATE * min(abs(1 - first.value) * 10, 1)  # Near today, a little is a large rate.
+    return other.shift == first.shift and round(abs(other.value - first.value) - tolerance, 12) <= 0
 
 
 def _is_accruing(future: Contract, today: date) -> bool:

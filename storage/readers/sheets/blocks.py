@@ -6,12 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from model.support.arrays import Flags, Ints
-from storage.readers.cells.labels import squeezed
+from storage.readers.cells.labels import is_summary
 from storage.readers.formats.grid import Grid
 from storage.readers.sheets.headings import CellType, read_heading
 from storage.readers.sheets.survey import Header, Survey, runs
-
-_SUMMARIES = ("total", "subtotal", "sum", "count", "average", "mean", "rows", "records")
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,11 +149,10 @@ class _Finder:
             row = rows[place]
             filled = columns.start + np.flatnonzero(self.types[row, columns])
             has_term = (self.survey.is_term[row, columns] & self.survey.is_term[rows[first], columns]).any()
-            words = [squeezed(self.grid.text(row, column)) for column in filled]
-            is_summary = any(word.startswith(_SUMMARIES) for word in words)
+            is_total = any(is_summary(self.grid.text(row, column)) for column in filled)
             is_short = self.types[row, filled[0]] == CellType.TEXT and len(filled) < max(width, 3)
-            if has_term or not (is_summary or is_short):
+            if has_term or not (is_total or is_short):
                 break
-            if is_summary or lines[row] > lines[rows[place - 1]] + 1:
+            if is_total or lines[row] > lines[rows[place - 1]] + 1:
                 end = place
         return end

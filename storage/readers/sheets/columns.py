@@ -7,6 +7,7 @@ import numpy as np
 from model.errors import InputError
 from storage.readers.cells import labels
 from storage.readers.cells.dates import is_date
+from storage.readers.cells.indices import IndexNames
 from storage.readers.sheets.blocks import CellBlock
 from storage.readers.sheets.headings import CellType, Heading, read_heading
 from storage.readers.source import Options
@@ -39,8 +40,8 @@ class Layout:
     is_by_strike: bool = False
     fra_end: int | None = None
     """A column with the month in which each FRA ends."""
-    period_unit: int | None = None
-    """A column of `y` or `m` beside periods that are bare numbers."""
+    period_units: list[int] = field(default_factory=list)
+    """Columns of `MO` or `YR` beside periods that are bare numbers."""
     row_role: int | None = None
     """A column that says Vol or Strike for each row, as on a terminal's screen."""
     remarks: list[tuple[str, str]] = field(default_factory=list)
@@ -57,7 +58,7 @@ class Layout:
 class Columns:
     """`open` holds the title of each column that has no role yet, and `layout` the roles so far."""
 
-    def __init__(self, block: CellBlock, options: Options, indices: labels.IndexNames) -> None:
+    def __init__(self, block: CellBlock, options: Options, indices: IndexNames) -> None:
         self.block, self.options, self.indices = block, options, indices
         self.layout = Layout()
         titles = block.titles
@@ -67,9 +68,35 @@ class Columns:
                 f"{len(given)} columns are named, but {block.range} has {len(titles)}. Check both."
             )
         titles[: len(given)] = [name or title for name, title in zip(given, titles, strict=False)]
-        self.open = {block.left + place: title for place, title in enumerate(titles) if title != _IGNORE}
-        self.headings = {column: read_heading(title) for column, title in self.open.items()}
         self._sample = block.rows[:: len(block.rows) // _SAMPLE_ROWS + 1]
+        self.open = dict(enumerate(titles, block.left))
+        # A period's unit counts even if its column is ignored: without it, 18 months would be read as years.
+        self.layout.period_units = [column for column in self.open if self._has_period_units(column)]
+        for column, title in list(self.open.items()):
+            if title == _IGNORE or column in self.layout.period_units:
+                del self.open[column]
+        self.headings = {column: read_heading(title) for column, title in self.open.items()}
+        self._drop_weak_value_headings()
+
+    def _has_period_units(self, column: int) -> bool:
+        words = {labels.squeezed(text) for text in self.texts(column)}
+        if not words or not words <= labels.PERIOD_UNITS.keys():
+            return False
+        follows_numbers = column > self.block.left and self.content(column - 1) == CellType.NUMBER
+        return follows_numbers or not self.open[column] or read_heading(self.open[column]).role == "unit"
+
+    def _drop_weak_value_headings(self) -> None:
+        """`Final Bid Rate` yields to a plain heading, and `Spread` to a bid and an ask."""
+        values = {column: heading for column, heading in self.headings.items() if heading.is_value}
+        weak = {heading.role for heading in values.values() if heading.is_fallback}
+        plain = {heading.role for heading in values.values() if not heading.is_fallback}
+        for column, heading in values.items():
+            is_outranked = heading.is_fallback and (
+                bool(plain) or not ("mid" in weak or {"bid", "ask"} <= weak)
+            )
+            is_gap = labels.squeezed(self.open[column]).startswith("spread") and {"bid", "ask"} <= plain
+            if is_outranked or is_gap:
+                self.headings[column] = Heading()
 
     def error(self, problem: str) -> InputError:
         return self.block.grid.error(self.block.top, problem)
@@ -96,18 +123,27 @@ class Columns:
         del self.open[column]
 
     def take_named_labels(self) -> None:
+        self._take_sides()
         has_values = any(heading.is_value for heading in self.headings.values())
         for column, heading in self.headings.items():
             if heading.role == "quote" and not has_values and self.content(column) == CellType.NUMBER:
                 self.headings[column] = Heading("value")
         for column, heading in sorted(self.headings.items(), key=lambda item: item[1].is_fallback):
-            if not heading.role or heading.is_value:
+            if column not in self.open or not heading.role or heading.is_value:
                 continue
             role = "start" if heading.role == "expiry" else heading.role
             if role not in self.layout.labels:
                 self.take(heading.role, column)
             elif not heading.is_fallback:
                 raise self.error(f"two columns are headed as the {role}. Remove one, or {NAME_THEM}.")
+
+    def _take_sides(self) -> None:
+        """A column that says payer, receiver or straddle does so under any heading."""
+        for column in self.open:
+            words = {labels.squeezed(text) for text in self.texts(column)}
+            if words and words <= labels.SIDES.keys():
+                self.take("side", column)
+                return
 
     def take_hint(self, title: str) -> None:
         """A corner cell often names the index or the instrument."""

@@ -24,6 +24,7 @@ LABEL_ROLES = spellings(
         "unit": "units",
         "shift": "displacement",
         "ticker": "",
+        "reader_warnings": "",
     }
 )
 FALLBACK_ROLES = spellings(
@@ -33,6 +34,8 @@ FALLBACK_ROLES = spellings(
         "instrument": "type",
         "index": "reference",
         "quote": "model",
+        "day_count": "dcc daycountconvention daycounter",
+        "compounding": "",
     }
 )
 """Headings that take a role only if no column has a better claim to it."""
@@ -46,6 +49,7 @@ VALUE_ROLES = spellings(
         },
     }
 )
+_FILLERS = {"final", "closing", "close", "market", "swap", "par", "quote", "rate", "price", "vol", "yield"}
 _UNIT = re.compile(
     r"(.+?)(?:[ _,]*[(\[]|[ _,]+|(?=%)) ?(?:in )?(%|bps?|percent|pct|decimal|basis points) ?[)\]]?", re.I
 )
@@ -94,7 +98,10 @@ def read_heading(text: str) -> Heading:
         inner = read_heading(match[1])
         if inner.is_value or inner.role in ("shift", "strike", "quote"):
             role = "value" if inner.role == "quote" else inner.role
-            return Heading(role, {**inner.cells, "unit": match[2]})
+            return Heading(role, {**inner.cells, "unit": match[2]}, inner.is_value and inner.is_fallback)
+    words = set(re.findall(r"[a-z]+", text.lower())) - _FILLERS
+    if len(words) == 1 and (side := VALUE_ROLES.get(words.pop())) in ("mid", "bid", "ask"):
+        return Heading(side, is_fallback=True)
     axes = [LABEL_ROLES.get(squeezed(part)) for part in _CORNER.split(text)]
     if len(axes) == 2 and axes[0] and set(axes) <= {"expiry", "start", "tenor", "strike"}:
         return Heading(axes[0], is_corner=True)

@@ -5,6 +5,7 @@ import re
 
 from model.alerts import listed
 from storage.readers.cells import labels
+from storage.readers.cells.indices import IndexNames
 from storage.readers.sheets import matrices
 from storage.readers.sheets.blocks import CellBlock
 from storage.readers.sheets.columns import NAME_THEM, Columns, Layout, ValueColumn
@@ -18,7 +19,7 @@ _OFFSET = re.compile(r"[+-]\d+ ?bps?", re.I)
 _OWN_COLUMNS = ("source", "line")
 
 
-def find_layout(block: CellBlock, options: Options, indices: labels.IndexNames, tickers: TickerMap) -> Layout:
+def find_layout(block: CellBlock, options: Options, indices: IndexNames, tickers: TickerMap) -> Layout:
     columns = Columns(block, options, indices)
     columns.take_named_labels()
     periods, numbers = (
@@ -111,14 +112,11 @@ def _leave_the_rest(columns: Columns, is_history: bool) -> None:
     ignored = []
     for column, title in columns.open.items():
         name, texts = repr(title[:40]) if title else letters(column), columns.texts(column)
-        has_period_units = bool(texts) and {text.upper() for text in texts} <= {"Y", "M"}
-        if has_period_units and not title and layout.period_unit is None:
-            layout.period_unit = column
-        elif not is_history and (roles := [role for role in absent if _may_be(columns, column, role)]):
+        if not is_history and (roles := [role for role in absent if _may_be(columns, column, role)]):
             raise columns.error(
                 f"the column {name} is not known. If it is the {roles[0]}, say so; {NAME_THEM}."
             )
-        elif (texts or title) and title not in _OWN_COLUMNS:
+        if (texts or title) and title not in _OWN_COLUMNS:
             ignored.append(name)
     if ignored:
         noun = "columns" if len(ignored) > 1 else "column"

@@ -9,13 +9,13 @@ from storage.readers.cells import labels
 from storage.readers.sheets.columns import NAME_THEM, Columns, ValueColumn
 from storage.readers.sheets.headings import CellType, Heading
 
-Titles = dict[int, str]
+ColumnTitles = dict[int, str]
 
 _CAPTION_OFFSET = re.compile(r"\bATMF? ?([+-]? ?\d+(?:[.,]\d+)?) ?(?:bps?|%)?(?!\w)", re.I)
 _UNDER_A_YEAR = re.compile(r"\d+[DW]|(\d|1[01])M")
 
 
-def by_period(columns: Columns, titles: Titles) -> None:
+def by_period(columns: Columns, titles: ColumnTitles) -> None:
     """Expiry by tenor, strike by tenor, a history of one curve, or a single row of values."""
     layout = columns.layout
     _set_aside(columns, titles)
@@ -44,7 +44,7 @@ def by_period(columns: Columns, titles: Titles) -> None:
     _check_caption(columns)
 
 
-def by_number(columns: Columns, titles: Titles) -> None:
+def by_number(columns: Columns, titles: ColumnTitles) -> None:
     """Strikes or, if the user says so, tenors. Whole numbers well below zero can only be basis points."""
     layout, options = columns.layout, columns.options
     bare = [title for title in titles.values() if not labels.is_strike(title)]
@@ -85,7 +85,7 @@ def _surround_atm(titles: list[str]) -> bool:
     return is_between or (bool(below) and below == above)
 
 
-def _set_aside(columns: Columns, titles: Titles) -> None:
+def _set_aside(columns: Columns, titles: ColumnTitles) -> None:
     """Close the columns of values. A corner like `Normal vol (bp)` speaks of them all."""
     for column in titles:
         del columns.open[column]
@@ -95,7 +95,7 @@ def _set_aside(columns: Columns, titles: Titles) -> None:
             columns.headings[column] = Heading()
 
 
-def _take_values(columns: Columns, role: str, titles: Titles, meanings: list[str]) -> None:
+def _take_values(columns: Columns, role: str, titles: ColumnTitles, meanings: list[str]) -> None:
     layout, grid = columns.layout, columns.block.grid
     layout.is_matrix, counts = True, Counter(meanings)
     for (column, title), meaning in zip(titles.items(), meanings, strict=True):
@@ -118,7 +118,7 @@ def _take_values(columns: Columns, role: str, titles: Titles, meanings: list[str
             )
 
 
-def _rows_are_expiries(columns: Columns, column: int, titles: Titles) -> bool:
+def _rows_are_expiries(columns: Columns, column: int, titles: ColumnTitles) -> bool:
     """Expiries run down unless the corner says otherwise. Only expiries are shorter than a year."""
     if "rows" in columns.options:
         return columns.options["rows"] == "expiry"

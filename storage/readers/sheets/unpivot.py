@@ -11,6 +11,7 @@ from model.support.arrays import Ints
 from storage.readers.batch import line_list
 from storage.readers.cells import labels
 from storage.readers.cells.numbers import is_number
+from storage.readers.errors import IncompleteFileError
 from storage.readers.formats.grid import Grid
 from storage.readers.sheets.blocks import CellBlock
 from storage.readers.sheets.columns import Layout, ValueColumn
@@ -65,7 +66,8 @@ def _quote_rows(block: CellBlock, layout: Layout) -> Ints:
     is_quote = np.isin(types[:, layout.value_columns], FIGURES).any(axis=1)
     is_quote |= np.isin(types[:, terms], (*TERMS, CellType.NUMBER)).any(axis=1)
     if not is_quote.any():
-        raise grid.error(block.top, "there are no quotes under this header. Check the file, or --set range.")
+        problem = "there are no quotes under this header. Check the file, or --set range."
+        raise IncompleteFileError(str(grid.error(block.top, problem)))
     is_unread = np.asarray(np.isin(block.types, FIGURES).any(axis=1))
     is_unread[rows] = ~is_quote
     is_unread[block.top] = False
@@ -123,10 +125,21 @@ def _with_suffix(text: str, suffix: str) -> str:
     return text + suffix if is_bare else text
 
 
+def _period_unit_columns(layout: Layout) -> dict[str, int]:
+    """A term's unit stands to its right, or one column serves both terms."""
+    units, terms = layout.period_units, {role: layout.labels[role] for role in layout.terms}
+    if len(units) == 1 and units[0] - 1 not in {*layout.labels.values(), *layout.value_columns} - {
+        *terms.values()
+    }:
+        return dict.fromkeys(terms, units[0])
+    return {role: column + 1 for role, column in terms.items() if column + 1 in units}
+
+
 def _row_labels(grid: Grid, layout: Layout, rows: Ints, tickers: TickerMap) -> Iterator[Cells]:
     """What each row says of its quotes. A matrix gives its outer labels once for a group of rows."""
     roles = sorted(layout.labels, key=lambda role: -abs(layout.labels[role] - layout.value_columns[0]))
     outer_roles = roles[:-1] if layout.is_matrix else []
+    unit_columns = _period_unit_columns(layout)
     above: Cells = {}
     for texts in map(grid.row, rows.tolist()):
         own = {role: texts[column] for role, column in layout.labels.items()}
@@ -141,9 +154,8 @@ def _row_labels(grid: Grid, layout: Layout, rows: Ints, tickers: TickerMap) -> I
                 own[role] = _with_suffix(own[role], suffix)
         if layout.fra_end is not None:
             own["start"] += f"x{texts[layout.fra_end]}"
-        if layout.period_unit is not None:
-            for role in own.keys() & {"start", "tenor"}:
-                own[role] = _with_suffix(own[role], texts[layout.period_unit])
+        for role, column in unit_columns.items():
+            own[role] = _with_suffix(own[role], texts[column])
         if "ticker" in own:
             own |= tickers.get(own.pop("ticker").upper(), {})
         yield own

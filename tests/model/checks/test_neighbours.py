@@ -66,3 +66,18 @@ def test_a_vol_that_no_market_has_is_refused(good_bp, bad_bp):
     check_vol(vol("1Y", "5Y", good_bp / 1e4), good_bp / 1e4, SETTINGS.gates)
     with pytest.raises(InputError, match="outside 3 to 800 bp"):
         check_vol(vol("1Y", "5Y", bad_bp / 1e4), bad_bp / 1e4, SETTINGS.gates)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_last_quote_may_stray_twice_as_far_as_others(sign):
+    limit_bp = 2 * 20 / 5 * 8
+    assert not bumped({"30Y": sign * (limit_bp - 1)}).alerts
+    assert "30Y ESTR ois" in alerts_of(bumped({"30Y": sign * (limit_bp + 1)}))["curve_quote_out_of_line"]
+
+
+def test_a_last_quote_may_go_on_along_the_slope_before_it():
+    assert not bumped({"20Y": -80, "30Y": -160}).alerts
+    assert not build_curves(
+        changed(FLAT, lambda q: 0.03 if q.tenor == "30Y" else None),
+        CalibrationSettings(curves={"check_ends": False}),
+    ).alerts

@@ -119,7 +119,7 @@ def test_a_bad_quote_is_named(extra, message):
 
 def test_a_missing_discount_curve_is_refused():
     with pytest.raises(InputError, match=r"quotes\.csv: EUR on 2024-06-11 has no ESTR or EONIA curve"):
-        built(strip("swap", "EURIBOR-6M", 0.02))
+        built(strip("swap", "EURIBOR-3M", 0.02))
 
 
 def test_an_expired_future_is_left_out():

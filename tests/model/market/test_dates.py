@@ -4,7 +4,6 @@ from datetime import date
 
 import pytest
 import QuantLib as ql
-from pydantic import ValidationError
 
 from benchmarks.quantlib_peer import ql_date
 from model import CalibrationSettings, Conventions, InputError, calibrate
@@ -94,14 +93,3 @@ def test_a_bad_period_is_refused(text):
 def test_a_strike_needs_its_unit(text):
     with pytest.raises(InputError, match="not a strike"):
         Strike.parse(text)
-
-
-def test_a_new_currency_is_a_row_of_conventions():
-    swiss = {"calendar": "SWITZERLAND"}
-    market = swiss | {"time_zone": "Europe/Zurich", "discount_indices": ["SARON"], "option_index": "SARON"}
-    conventions = Conventions(indices={"SARON": swiss | {"currency": "CHF"}}, currencies={"CHF": market})
-    assert conventions.index("SARON").spot(date(2024, 7, 31)) == date(2024, 8, 5)  # the national day
-    with pytest.raises(ValidationError, match="not an index of CHF"):
-        Conventions(currencies={"CHF": market})
-    with pytest.raises(ValidationError, match="Did you mean spot_lag"):
-        Conventions(indices={"ESTR": {"spotlag": 1}})

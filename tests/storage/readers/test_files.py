@@ -117,9 +117,11 @@ def test_a_stray_cell_in_the_last_corner_of_a_sheet_is_refused_before_it_is_allo
 def test_other_kinds_of_file_are_named_as_such(refusal_of):
     with zipfile.ZipFile(output := io.BytesIO(), "w") as archive:
         archive.writestr("quotes.csv", TEXT)
-    assert "xlsx or xls" in refusal_of(output.getvalue())
+    assert "a zip archive, which is not supported" in refusal_of(output.getvalue())
+    assert "a PDF document, which is not supported" in refusal_of(b"%PDF-1.7\n1Y,2.5\n")
+    assert "an HTML or XML page" in refusal_of("<html><table><tr><td>1Y</td><td>2.5</td></tr>")
     assert "gzip file is damaged" in refusal_of(gzip.compress(TEXT.encode())[:-9])
-    assert "not a text" in refusal_of(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)))
+    assert "not a text" in refusal_of(b"\x89ABC\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)))
 
 
 def test_a_missing_file_or_a_folder_is_an_input_error(refusal_of, tmp_path):

@@ -6,7 +6,7 @@ from datetime import date
 
 import pytest
 
-from model.errors import InputError
+from model import InputError, calibrate
 from storage.readers import read_quotes
 
 TODAY = date(2024, 3, 14)
@@ -25,7 +25,21 @@ def lines(*pairs, day="20240314"):
         ("MM/RATE/EUR/2D/1Y", "deposit,EURIBOR-12M,,1Y,,rate"),
         ("FRA/RATE/EUR/12M/6M", "fra,EURIBOR-6M,1Y,,,rate"),
         (SWAP, "swap,EURIBOR-6M,,5Y,,rate"),
-        ("IR_SWAP/RATE/USD/SOFR/0D/1D/2Y", "ois,SOFR,0D,2Y,,rate"),
+        ("IR_SWAP/RATE/USD/SOFR/0D/1D/2Y", "ois,SOFR,,2Y,,rate"),
+        ("IR_SWAP/RATE/GBP/2D/1D/2Y", "ois,SONIA,,2Y,,rate"),
+        ("IR_SWAP/RATE/GBP/1Y/1D/2Y", "ois,SONIA,1Y,2Y,,rate"),
+        ("IR_SWAP/RATE/EUR/0D/1D/2D", "ois,ESTR,0D,2D,,rate"),
+        ("IR_SWAP/RATE/USD/SOFR/2D/1Y/2Y", "ois,SOFR,,2Y,,rate"),
+        ("IR_SWAP/RATE/USD/LIBOR/2D/3M/2Y", "swap,USD-LIBOR-3M,,2Y,,rate"),
+        ("IR_SWAP/RATE/JPY/TONAR/2D/1D/2Y", "ois,TONA,,2Y,,rate"),
+        ("OI_FUTURE/PRICE/USD/2024-08/CBOT:ZQQ2024/1M", "future,FEDFUNDS,2024-08,1M,,price"),
+        ("OI_FUTURE/PRICE/USD/2024-12/CME:SR3Z2024/3M", "future,SOFR,2024-09,3M,,price"),
+        ("DISCOUNT/RATE/EUR/EUR1D/5Y", "curve,ESTR,,5Y,,discount_factor"),
+        ("ZERO/RATE/EUR/EUR6M/A360/5Y", "curve,EURIBOR-6M,,5Y,,zero_rate"),
+        ("SWAPTION/RATE_NVOL/EUR/BROKER_A/1Y/5Y/ATM", "swaption,,1Y,5Y,ATM,normal_vol"),
+        ("SWAPTION/RATE_NVOL/USD/USD_SOFR_SW/1Y/5Y/ATM", "swaption,SOFR,1Y,5Y,ATM,normal_vol"),
+        ("SWAPTION/PRICE/EUR/1Y/5Y/Smile/-0.01/R", "swaption,,1Y,5Y,-100bp,receiver_premium"),
+        ("CAPFLOOR/RATE_NVOL/USD/5Y/3M/1/1/0", "cap,,,5Y,ATM,normal_vol"),
         ("IR_SWAP/RATE/EUR/20240417/1D/2024-06-12", "ois,ESTR,2024-04-17,2024-06-12,,rate"),
         ("BASIS_SWAP/BASIS_SPREAD/3M/6M/EUR/5Y", "basis_swap,EURIBOR-6M/EURIBOR-3M,,5Y,,spread"),
         ("BASIS_SWAP/BASIS_SPREAD/6M/3M/EUR/NAME/5Y", "basis_swap,EURIBOR-6M/EURIBOR-3M,,5Y,,spread"),
@@ -79,7 +93,7 @@ def test_separators_dates_and_titles_change_nothing(table_of, text):
     ],
 )
 def test_a_damaged_line_is_refused(refusal_of, line, expected):
-    message = refusal_of(lines(f"{SWAP} 0.03", f"{SWAP} 0.03") + line)
+    message = refusal_of(lines(f"{SWAP} 0.03", f"{SWAP} 0.03") + line + "\n")
     assert "line 3" in message
     assert expected in message
 
@@ -90,17 +104,103 @@ def test_an_unnamed_overnight_index_is_that_of_the_date(table_of):
     assert [table.day(*day).quotes[0].index for day in table.days()] == ["EONIA", "ESTR"]
 
 
-def test_unnamed_overnight_quotes_beside_named_ones_are_another_index(table_of):
-    day = table_of(lines("IR_SWAP/RATE/USD/2D/1D/1M 0.0533", "IR_SWAP/RATE/USD/SOFR/2D/1D/1Y 0.05")).select()
-    assert [quote.tenor for quote in day.quotes] == ["1Y"]
-    assert "skipped USD lines: 1 " in day.alerts[0].message
+@pytest.mark.parametrize(
+    ("day", "others", "options", "index", "severity"),
+    [
+        ("20160205", [], "", "FEDFUNDS", "info"),
+        ("20190603", [], "", "FEDFUNDS", "warning"),
+        ("20240314", [], "", "SOFR", "warning"),
+        ("20240314", ["IR_SWAP/RATE/USD/SOFR/2D/1D/1Y 0.05"], "", "FEDFUNDS", "info"),
+        ("20240314", ["SWAPTION/RATE_NVOL/USD/SOFR/1Y/5Y/ATM 0.01"], "", "FEDFUNDS", "info"),
+        ("20240314", ["IR_SWAP/RATE/USD/FEDFUNDS/2D/1D/1Y 0.05"], "", "SOFR", "info"),
+        ("20240314", ["SWAPTION/RATE_NVOL/USD/SOFR/1Y/5Y/ATM 0.01"], "overnight_index=sofr", "SOFR", None),
+    ],
+)
+def test_an_unnamed_dollar_ois_is_settled_in_the_open(table_of, day, others, options, index, severity):
+    quotes = table_of(lines("IR_SWAP/RATE/USD/2D/1D/1M 0.0533", *others, day=day), options).select()
+    assert [quote.index for quote in quotes.quotes if quote.tenor == "1M"] == [index]
+    assert [(alert.severity, f"are on {index}" in alert.message) for alert in quotes.alerts] == (
+        [(severity, True)] if severity else []
+    )
 
 
-def test_libor_options_do_not_pass_as_sonia(table_of):
+@pytest.mark.parametrize(
+    ("key", "reason"),
+    [
+        ("IR_SWAP/RATE/USD/SOFR/2D/3M/5Y", "SOFR swaps that float every 3M"),
+        ("IR_SWAP/RATE/USD/2D/3M/5Y", "USD-LIBOR-3M, which was not in use"),
+        ("MM_FUTURE/PRICE/USD/2024-09/XCME:SRA/3M", "SOFR futures that are keyed as term futures"),
+        ("BASIS_SWAP/BASIS_SPREAD/3M/1D/USD/LIBOR_PRIME/5Y", "named LIBOR_PRIME"),
+        ("SWAPTION/RATE_NVOL/USD/BSBY/1Y/5Y/ATM", "swaptions on BSBY"),
+        ("SWAPTION/RATE_NVOL/USD/USD-LIBOR/1Y/5Y/ATM", "tagged USD-LIBOR, which are not on SOFR"),
+        ("DISCOUNT/RATE/USD/USD3M/5Y", "not in use"),
+    ],
+)
+def test_what_is_not_on_a_known_index_is_skipped_with_its_reason(table_of, key, reason):
+    day = table_of(lines("IR_SWAP/RATE/USD/SOFR/2D/1D/1Y 0.05", f"{key} 0.5")).select()
+    assert len(day.quotes) == 1
+    assert reason in day.alerts[0].message
+
+
+def test_options_beside_swaps_on_another_index_do_not_pass_as_sonia(table_of):
     text = lines("IR_SWAP/RATE/GBP/0D/1D/1Y 0.05", "SWAPTION/RATE_NVOL/GBP/1Y/5Y/ATM 0.01")
     assert len(table_of(text).select().quotes) == 2
-    quotes = table_of(text + lines("IR_SWAP/RATE/GBP/0D/6M/5Y 0.05")).select().quotes
-    assert [quote.instrument for quote in quotes] == ["ois"]
+    text += lines("IR_SWAP/RATE/GBP/0D/6M/5Y 0.05")
+    with pytest.raises(InputError, match=r"no swaptions to fit.*skipped GBP lines: 1 options that name no"):
+        calibrate(table_of(text).select())
+    assert [quote.index for quote in table_of(text, "option_index=SONIA").select().quotes] == ["SONIA"] * 2
+
+
+def test_a_currency_that_was_skipped_is_not_said_to_be_absent_and_no_more(table_of):
+    with pytest.raises(InputError, match=r"no SEK quotes.*1 in a currency with no conventions"):
+        table_of(lines(f"{SWAP} 0.03", "IR_SWAP/RATE/SEK/2D/3M/5Y 0.03")).select(None, "SEK")
+
+
+def test_of_several_tagged_surfaces_the_user_chooses_one(table_of):
+    text = lines(
+        f"{SWAP} 0.03", *(f"SWAPTION/RATE_NVOL/EUR/{tag}/1Y/5Y/ATM 0.0{n}" for n, tag in enumerate("AB", 1))
+    )
+    assert "--set tag=B would choose" in table_of(text).select().alerts[-1].message
+    assert [quote.value for quote in table_of(text, "tag=b").select().quotes] == [0.03, 0.02]
+
+
+@pytest.mark.parametrize(
+    ("second", "values"), [(0.02984, [0.03]), (0.0302, [0.03]), (0.03021, [0.03, 0.03021])]
+)
+def test_of_two_values_within_two_basis_points_the_first_is_used(table_of, second, values):
+    day = table_of(lines(f"{SWAP} 0.03", f"{SWAP} {second}")).select()
+    assert [quote.value for quote in day.quotes] == values
+    assert ("repeated_key" in [alert.code for alert in day.alerts]) == (len(values) == 1)
+
+
+def test_a_zero_in_a_smile_is_a_missing_quote(table_of):
+    day = table_of(
+        lines(*(f"SWAPTION/RATE_NVOL/EUR/1Y/5Y/Smile/{pair}" for pair in ("0.01 0.009", "-0.01 0.0")))
+    ).select()
+    assert [quote.strike for quote in day.quotes] == ["+100bp"]
+    assert "1 quote has no value (line 2)" in day.alerts[0].message
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "pair"),
+    [
+        ("3M/1D/USD", 0.002, "USD-LIBOR-3M/FEDFUNDS"),
+        ("3M/1D/USD/LIBOR_SOFR", 0.002, "USD-LIBOR-3M/SOFR"),
+        ("1M/3M/USD", 0.001, "USD-LIBOR-3M/USD-LIBOR-1M"),
+        ("3M/6M/USD", -0.001, "USD-LIBOR-3M/USD-LIBOR-6M"),
+    ],
+)
+def test_a_libor_basis_leaves_the_longer_tenor_above_the_shorter(table_of, key, value, pair):
+    (quote,) = table_of(lines(f"BASIS_SWAP/BASIS_SPREAD/{key}/5Y {value}", day="20220131")).select().quotes
+    assert (quote.index, quote.value) == (pair, value)
+
+
+def test_currencies_that_used_to_be_skipped_need_no_choice(table_of):
+    keys = SWAP, "IR_SWAP/RATE/CHF/2D/6M/5Y", "IR_SWAP/RATE/USD/2D/3M/5Y", "SWAPTION/RATE_NVOL/USD/1Y/5Y/ATM"
+    table = table_of(lines(*(f"{key} 0.01" for key in keys), day="20160205"))
+    assert table.default_days() == [(date(2016, 2, 5), "EUR")]
+    assert "EUR is taken. For CHF, USD, give --currency" in table.select().alerts[-1].message
+    assert table.select(None, "CHF").quotes[0].index == "CHF-LIBOR-6M"
 
 
 def test_shifts_go_to_shifted_vols_only(table_of):
@@ -117,7 +217,7 @@ def test_a_zero_rate_keeps_its_discount_factor_across_day_counts(values_of):
 
 def test_a_basis_whose_sign_looks_reversed_is_a_warning(table_of):
     day = table_of(lines("BASIS_SWAP/BASIS_SPREAD/6M/12M/EUR/2Y -0.002")).select()
-    assert [(alert.code, alert.severity) for alert in day.alerts] == [("basis_sign", "warning")]
+    assert (day.alerts[0].code, day.alerts[0].severity) == ("basis_sign", "warning")
 
 
 def test_fixings_join_each_day_and_let_an_accruing_future_in(tmp_path):
@@ -155,8 +255,7 @@ def test_every_quote_of_the_2024_file_has_the_value_of_its_line(shared):
     assert Counter(q.instrument for q in table.day(date(2024, 6, 11), "EUR").quotes)["swaption"] == expected
 
 
-def test_the_2016_file_passes_its_conflicts_on_and_keeps_libor_out(shared):
+def test_the_2016_file_passes_its_conflicts_on(shared):
     table = read_quotes([shared / "ore" / f"{name}-2016-02-05.txt" for name in ("market", "fixings")])
-    assert [currency for _, currency in table.days()] == ["EUR", "GBP"]
+    assert [currency for _, currency in table.days()] == ["CHF", "EUR", "GBP", "JPY", "USD"]
     assert Counter(q.label for q in table.select(currency="EUR").quotes)["1M EURIBOR-6M fra"] == 2
-    assert {quote.instrument for quote in table.select(currency="GBP").quotes} == {"deposit", "ois"}

@@ -51,7 +51,7 @@ def test_an_open_or_absent_choice_lists_what_is_there(table_of, choice, expected
     [
         ("2024-03-11,EUR,ois,ESTR,,2Y,,rate,oops,percent", ["EUR"]),
         ("2024-03-11,USD,ois,SOFR,,2Q,,rate,3,percent", ["USD"]),
-        ("2024-03-11,JPY,ois,TONAR,,2Y,,rate,0.1,percent", ["JPY"]),
+        ("2024-03-11,SEK,ois,SWESTR,,2Y,,rate,0.1,percent", ["SEK"]),
         ("2024-03-11,EUT,swaption,,1Y,2Y,,normal_vol,90,bp", ["EUR", "USD"]),
         ("2024-03-11,USD,ois,ESTR,,2Y,,rate,3,percent", ["EUR", "USD"]),
     ],

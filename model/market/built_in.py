@@ -1,0 +1,83 @@
+"""The rows of `conventions.toml`, and how a user's own rows are laid over them.
+
+Markets were built in after users had begun to define them by hand. Such a definition is whole, and takes
+nothing from a built-in row of the same name, so that it gives the curves that it always gave.
+"""
+
+import tomllib
+from collections.abc import Mapping
+from copy import deepcopy
+from importlib import resources
+from typing import Any
+
+Rows = dict[str, Any]
+"""The keys of each index or currency, by its name."""
+
+ORIGINAL_CURRENCIES = ("EUR", "USD", "GBP")
+ORIGINAL_INDICES = ("ESTR", "EONIA", "EURIBOR-1M", "EURIBOR-3M", "EURIBOR-6M", "EURIBOR-12M", "SOFR", "SONIA")
+"""These have always been built in, so a user's row for one of them is always an override."""
+
+_WHOLE_INDEX = {"currency", "calendar"}
+_WHOLE_CURRENCY = {"calendar", "time_zone", "discount_indices", "option_index"}
+_OPTION_KEYS = ("option_index", "short_option_index")
+
+
+def _load() -> tuple[Rows, Rows]:
+    tables = tomllib.loads(resources.files("model.market").joinpath("conventions.toml").read_text("utf-8"))
+    indices: Rows = {}
+    for name, row in tables["indices"].items():
+        if "{n}" in name:
+            indices |= {name.format(n=months): row | {"tenor_months": months} for months in (1, 3, 6, 12)}
+        else:
+            indices[name] = indices.get(name, {}) | row
+    return indices, tables["currencies"]
+
+
+INDICES, CURRENCIES = _load()
+
+
+def with_built_in(own_indices: Rows, own_currencies: Rows) -> tuple[Rows, Rows]:
+    """The indices and the currencies in force. The user's rows are tables, with names in capitals."""
+    indices, currencies = deepcopy(INDICES), deepcopy(CURRENCIES)
+    for code, row in own_currencies.items():
+        if code not in ORIGINAL_CURRENCIES and row.keys() >= _WHOLE_CURRENCY:
+            currencies.pop(code, None)
+            wanted = [*own_indices, *_named_indices(row)]
+            indices = {name: it for name, it in indices.items() if it["currency"] != code or name in wanted}
+    for name, row in own_indices.items():
+        if name not in ORIGINAL_INDICES and row.keys() >= _WHOLE_INDEX:
+            _make_room(name, row, indices, currencies.get(str(row["currency"]), {}))
+        elif "calendar" in row:
+            indices.get(name, {}).pop("fixing_calendar", None)
+    for code, row in own_currencies.items():
+        _yield_to(row, currencies.get(code, {}))
+    indices |= {name: {**indices.get(name, {}), **row} for name, row in own_indices.items()}
+    currencies |= {code: {**currencies.get(code, {}), **row} for code, row in own_currencies.items()}
+    return indices, currencies
+
+
+def _named_indices(market: Mapping[str, Any]) -> list[object]:
+    discounting = market["discount_indices"]
+    return [*(discounting if isinstance(discounting, list | tuple) else ()), *map(market.get, _OPTION_KEYS)]
+
+
+def _make_room(name: str, row: Mapping[str, Any], indices: Rows, market: dict[str, Any]) -> None:
+    """A whole index replaces the built-in one of its name. A Libor does so under any name."""
+    twin = f"{row['currency']}-LIBOR-{row.get('tenor_months')}M" if "LIBOR" in name else name
+    indices.pop(twin, None)
+    indices.pop(name, None)
+    for era in market.get("earlier", ()):
+        era |= {key: name for key in _OPTION_KEYS if era.get(key) == twin}
+        if name in era.get("discount_indices", ()):
+            del era["discount_indices"]
+
+
+def _yield_to(own: Mapping[str, Any], market: dict[str, Any]) -> None:
+    """What the user says of a currency holds on every date."""
+    stated = set(own)
+    if "option_index" in own:
+        stated.add("short_option_index")
+        market.pop("is_option_index_assumed", None)
+    for era in market.get("earlier", ()):
+        for key in stated & era.keys():
+            del era[key]

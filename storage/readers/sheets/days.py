@@ -1,0 +1,65 @@
+"""A file with a block for each day, such as a workbook with a sheet a day, is one history."""
+
+from collections.abc import Callable
+from datetime import date
+
+from model.alerts import listed
+from model.errors import InputError
+from storage.readers.batch import Batch
+from storage.readers.cells.dates import DateReader
+from storage.readers.sheets.blocks import CellBlock
+from storage.readers.sheets.headings import read_heading
+from storage.readers.sheets.titles import dates_in, title_lines
+from storage.readers.source import Options
+
+
+def _date_texts(block: CellBlock) -> set[str]:
+    """Those of its column of dates or else its titles'. A sheet's name comes before the lines in it."""
+    for column, title in enumerate(block.titles, block.left):
+        if read_heading(title).role == "date":
+            return set(block.grid.cells[block.rows, column]) - {""}
+    return dates_in([block.grid.sheet]) or dates_in(title_lines(block))
+
+
+def blocks_by_day(blocks: list[CellBlock], options: Options) -> dict[date, CellBlock]:
+    """Empty, unless several blocks each have one date of their own and the undated ones are unlike them."""
+    texts = {block: found.pop() for block in blocks if len(found := _date_texts(block)) == 1}
+    headers = {tuple(block.titles) for block in texts}
+    if len(set(texts.values())) < max(len(texts), 2) or any(
+        tuple(b.titles) in headers for b in blocks if b not in texts
+    ):
+        return {}
+    dates, days = DateReader(texts.values(), options.get("date_order")), {}
+    for block, text in texts.items():
+        try:
+            days[dates.read(text)] = block
+        except InputError as error:
+            raise InputError(f"{block.grid.name}: {error}") from None
+    return days if len(days) == len(texts) else {}
+
+
+def read_days(
+    days: dict[date, CellBlock], others: list[CellBlock], read: Callable[[CellBlock, date], Batch]
+) -> Batch:
+    """A block that cannot be read fails its own day alone."""
+    parts, faults = {}, {}
+    for today, block in days.items():
+        try:
+            parts[block] = read(block, today)
+        except InputError as error:
+            faults[today] = error
+    if not parts:
+        raise next(iter(faults.values()))
+    block, first = next(iter(parts.items()))
+    history = Batch(block.grid.file, f"{len(days)} days, each like {first.shape}", first.dialect)
+    for block, part in parts.items():
+        history.rows += [row._replace(sheet=block.grid.sheet) for row in part.rows]
+        history.faults |= part.faults
+        for day in {*part.days, *part.day_alerts}:
+            history.day_alerts[day] += [*part.alerts, *part.day_alerts.get(day, ())]
+    currencies = {currency for _, currency in history.days} or {""}
+    history.faults |= {(today, code): str(error) for today, error in faults.items() for code in currencies}
+    if others:
+        places = [f"{block.grid.sheet} {block.range}".strip() for block in others]
+        history.remark("skipped_sheets", f"skipped {listed(places)}, which have no date.")
+    return history

@@ -1,0 +1,106 @@
+"""What a block's titles and its sheet's name say beyond doubt. Two answers to one question are no answer."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from model.market.conventions import Conventions
+from storage.readers.cells import labels
+from storage.readers.cells.dates import is_date
+from storage.readers.cells.indices import IndexNames
+from storage.readers.cells.numbers import is_number
+from storage.readers.sheets.blocks import CellBlock
+
+_MOST_ROWS = 8
+_DATE = re.compile(
+    r"(?<![\d.])(\d{4}[-/._]\d\d?[-/._]\d\d?|\d{8}|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    r"|\d\d?(?:st|nd|rd|th)?[-. ]*[^\W\d_]{3,10}[-., ]*(?:\d{4}|\d\d)"
+    r"|[^\W\d_]{3,10}\.? \d\d?(?:st|nd|rd|th)?,? \d{4})(?!\d)"
+)
+_ANOTHER_DATE = re.compile(
+    r"\b(print|run\b|generat|creat|export|download|sav|updat|settle|spot date|value date|effective|start|"
+    r"matur|expir|prev|prior|since|from\b|until|vs\b)"
+)
+_UNIT = re.compile(r"(?:[(\[]|\bin |, ?)(?:in )?(%|bps?|percent|basis points|decimals?)(?= ?(?:[)\],;]|$))")
+_ANOTHER_QUANTITY = re.compile(r"\b(strike|offset|shift|spread|change|chg|move|diff|daily|day\b)")
+_NOT_PAR_RATES = re.compile(r"\b(zero|discount|df\b|forward|fwd|basis\b(?! points)|vol|future)")
+_SIGNS = {
+    "instrument": {"swaption": r"swaptions?", "cap": r"caps?", "floor": r"floors?", "ois": r"ois"},
+    "quote": {
+        "normal_vol": r"(?<!log.)normal|bachelier",
+        "lognormal_vol": r"log.?normal|black",
+        "forward_premium": r"(forward|fwd) premi\w*",
+        "premium": r"spot premi\w*",
+    },
+    "day_count": {
+        "ACT/360": r"act(ual)? ?/? ?360",
+        "ACT/365F": r"act(ual)? ?/? ?365f?",
+        "ACT/ACT": r"act/act",
+    },
+    "compounding": {
+        "continuous": r"continuous(ly)?",
+        "annual": r"(?<!semi.)annual(ly)? compound\w*",
+        "semiannual": r"semi.?annual(ly)? compound\w*",
+        "quarterly": r"quarterly compound\w*",
+    },
+}
+
+
+class Titles(NamedTuple):
+    cells: dict[str, str]
+    """By column."""
+    sides: set[str]
+    """Which of payer, receiver and straddle are mentioned."""
+
+
+def title_lines(block: CellBlock) -> list[str]:
+    """The sheet's name, and the lines between the block and any numbers above it."""
+    sheet, shift = block.grid.whole, block.grid.first_column
+    top = int(np.searchsorted(sheet.lines, block.grid.lines[block.top]))
+    has_neighbour = any(sheet.row(top)[: block.left + shift])
+    lines = [sheet.sheet]
+    for row in range(top - 1, max(top - _MOST_ROWS, 0) - 1, -1):
+        texts = sheet.row(row)[block.left + shift if has_neighbour else 0 : block.right + shift]
+        if any(is_number(text) and not is_date(text) for text in texts):
+            break
+        lines.append(", ".join(filter(None, texts))[:300])
+    return list(filter(None, lines))
+
+
+def dates_in(lines: Iterable[str]) -> set[str]:
+    """Their spellings, but for those of the day on which a sheet was printed, settles and so on."""
+    found = set()
+    for line in lines:
+        for match in _DATE.finditer(line):
+            text, lead = match[1].replace("_", "-"), line[max(match.start() - 25, 0) : match.start()]
+            if is_date(text) and not _ANOTHER_DATE.search(lead.lower()):
+                found.add(text)
+    return found
+
+
+def _sides_in(lines: Iterable[str]) -> set[str]:
+    return set(re.findall("payer|receiver|straddle", " ".join(lines).lower()))
+
+
+def read_titles(block: CellBlock, conventions: Conventions) -> Titles:
+    lines = title_lines(block)
+    sides = _sides_in([*lines, *block.titles])
+    text, names = "; ".join(lines).lower().replace("_", " "), IndexNames(conventions)
+    words = re.findall(r"[€\w]+", " ".join(lines).replace("_", " "))
+    found = {
+        column: {name for name, sign in signs.items() if re.search(rf"\b({sign})\b", text)}
+        for column, signs in _SIGNS.items()
+    }
+    found["date"], found["index"] = dates_in(lines), set(filter(None, map(names.find, words)))
+    found["currency"] = {word for word in words if word in conventions.currencies or labels.is_currency(word)}
+    found["currency"] |= {conventions.index(name).currency for name in found["index"]}
+    if not _ANOTHER_QUANTITY.search(text):
+        found["unit"] = set(map(labels.unit, _UNIT.findall(text)))
+    if "shift" in text or "displace" in text:
+        del found["quote"]
+    if found["instrument"] == {"ois"} and (_NOT_PAR_RATES.search(text) or _ANOTHER_QUANTITY.search(text)):
+        del found["instrument"]
+    found["side"] = set(sides)
+    return Titles({column: values.pop() for column, values in found.items() if len(values) == 1}, sides)
