@@ -101,9 +101,8 @@ def _odd_first_forward(today: date, curve: list[CurveInstrument], gates: GateSet
         return []
     days = np.array([0, *(each.end - today.toordinal() for each in curve[:3])])
     one, two, three = np.diff(days * [0, *(each.rate for each in curve[:3])]) / np.diff(days)
-    if days[1] > _FIRST_FORWARD_DAYS or abs(one - two) <= _limit(first.quote, 0, gates) + 2 * abs(
-        two - three
-    ):
+    limit = _limit(first.quote, 0, gates) + abs(two - three)
+    if days[1] > _FIRST_FORWARD_DAYS or abs(one - two) <= limit:
         return []
     return [f"{one:.2%} up to the {first.quote.label} ({first.quote.where}), and {two:.2%} after it"]
 
