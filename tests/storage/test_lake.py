@@ -54,3 +54,16 @@ def test_a_damaged_or_swapped_snapshot_is_refused(tmp_path, damage):
     first.write_bytes(damage(first.read_bytes(), second.read_bytes()))
     with pytest.raises(StorageError, match="is damaged"):
         lake.read(MONDAY, "EUR", names[0])
+
+
+def test_any_flipped_byte_is_noticed_and_writing_the_day_again_mends_it(tmp_path):
+    lake = Lake(str(tmp_path))
+    name = lake.write(quotes())
+    [file] = tmp_path.rglob("*.parquet")
+    data = file.read_bytes()
+    for position in [*range(0, len(data), 41), data.index(b"hjmflow.seal"), data.index(b"sha256-of-file")]:
+        file.write_bytes(data[:position] + bytes([data[position] ^ 1]) + data[position + 1 :])
+        with pytest.raises(StorageError, match="is damaged"):
+            lake.read(MONDAY, "EUR", name)
+    lake.write(quotes())
+    assert lake.read(MONDAY, "EUR", name) == quotes()
