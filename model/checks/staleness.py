@@ -1,6 +1,6 @@
 """Whether the quotes are an earlier day's under a new date."""
 
-from math import isclose, nan
+from math import ceil, isclose
 
 from model.checks.findings import Findings
 from model.checks.settings import GateSettings
@@ -39,9 +39,13 @@ def _stale_curves(
 
 def _repeated(found: Findings, subject: str, today: Values, before: Values, gates: GateSettings) -> str:
     """Words like `144 of 144 option quotes` if these are stale, and else none."""
-    same = sum(isclose(value, before.get(key, nan), rel_tol=1e-12) for key, value in today.items())
-    most_allowed = gates.stale_share * len(today) - 1e-9  # To reach the share is to be stale.
-    if today and found.exceeds("stale_feed", same, int(most_allowed), f"{subject} quotes"):
+    old_values = set(before.values())  # For quotes whose dates roll with the day.
+    same = sum(
+        isclose(value, before[key], rel_tol=1e-12) if key in before else value in old_values
+        for key, value in today.items()
+    )
+    most_allowed = ceil(gates.stale_share * len(today)) - 1
+    if today and found.exceeds("stale_feed", same, most_allowed, f"{subject} quotes"):
         return f"{same} of {len(today)} {subject} quotes"
     return ""
 

@@ -1,5 +1,6 @@
 import os
 from contextlib import ExitStack
+from dataclasses import replace
 
 import pytest
 
@@ -11,8 +12,10 @@ pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api", "configur
 
 @pytest.fixture
 def week(tmp_path):
-    """Six days, of which the third cannot be fitted and the fifth has no swaptions."""
+    """Six days: the second has a bad tick, the third cannot be fitted and the fifth has no swaptions."""
     days = market_days()[:6]
+    ticked = [replace(q, value=q.value + 0.01 * q.tenor.startswith("2020")) for q in days[1].quotes]
+    days[1] = replace(days[1], quotes=ticked)
     return write_days(
         tmp_path / "week.csv", *days[:2], corrupt(days[2]), days[3], without_swaptions(days[4]), days[5]
     )
@@ -45,6 +48,7 @@ def test_the_rows_are_those_of_daily_runs_however_the_work_is_shared(
 
     daily = rows_after("daily", *(("run", week, "--date", day.date) for day in market_days()[:6]))
     assert [record.anchor_id for record, _ in daily] == [None, 1, 2, 2, 4]
+    assert [row.note for row in daily[1][1].curve_quotes if not row.is_used] == ["a bad tick"]
     assert rows_after("one", ("backfill", week, "--workers", 1)) == daily
     assert rows_after("two", ("backfill", week, "--workers", 2)) == daily
     assert rows_after("dask", ("backfill", week, "--scheduler", dask_scheduler)) == daily

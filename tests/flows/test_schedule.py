@@ -15,7 +15,7 @@ from flows.runtime.frame import Run
 from flows.schedule.arrivals import arrivals, due_days
 from flows.schedule.delivery import Delivery
 from flows.settings import load_settings
-from tests.commands import market_days, table_text, write_days
+from tests.commands import corrupt, market_days, table_text, without_swaptions, write_days
 from tests.servers import free_port
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api", "hjmflow")]
@@ -209,3 +209,71 @@ def test_a_file_with_a_fixed_name_is_awaited_until_it_holds_the_day(configure, t
 
     [arrived], _ = wait_while(update, "EUR")
     assert len(arrived.quotes) == len(day.quotes)
+
+
+def halved(day):
+    return replace(day, quotes=day.quotes[:160])
+
+
+@pytest.mark.parametrize("cut", [halved, without_swaptions])
+def test_an_incomplete_file_is_awaited_until_it_is_whole(configure, deliver, hjmflow, tmp_path, cut):
+    configure(EUR + "[schedule]\npoll_seconds = 0.02")
+    day, file = market_days()[0], tmp_path / "in/EUR-20100812.csv"
+    hjmflow("run", write_days(tmp_path / "eve.csv", replace(market_days()[1], date=date(2010, 8, 11))))
+    write_days(file, cut(day))
+
+    def polls(run):
+        delivery = Delivery(run, "EUR", THURSDAY, time.time() + 600)
+        early = [delivery.poll(), delivery.poll()]
+        deliver(0)
+        return early, len(delivery.poll().quotes)
+
+    assert in_a_flow(polls) == (([None, None], len(day.quotes)), [])
+
+
+def test_an_incomplete_day_is_rejected_at_the_deadline_and_picked_up_once_its_file_has_changed(
+    configure, deliver, scheduled, home_store, tmp_path
+):
+    configure(EUR + NO_WAIT)
+    deliver(0, 2, 3)
+    write_days(tmp_path / "in/EUR-20100813.csv", halved(market_days()[1]))
+    runs = [scheduled(f"2010-08-{day}T16:30:00") for day in (12, 13, 16)]
+    assert [(result.code, days) for result, days in runs[1:]] == [(3, ["2010-08-13"]), (0, ["2010-08-16"])]
+    deliver(1)
+    result, days = scheduled("2010-08-17T16:30:00")
+    assert (result.code, days) == (0, ["2010-08-13", "2010-08-17"])
+    assert len(home_store.records(revisions="current")) == 4
+
+
+def test_a_file_with_bad_quotes_is_not_awaited(configure, tmp_path):
+    configure(EUR)
+    write_days(tmp_path / "in/EUR-20100812.csv", corrupt(market_days()[0]))
+    assert in_a_flow(lambda run: Delivery(run, "EUR", THURSDAY, time.time() + 600).poll())[0].date == THURSDAY
+
+
+def test_a_stale_file_cannot_hide_behind_a_fresh_one_of_the_same_name(configure, hjmflow, tmp_path):
+    source = '[[sources]]\npath = "{}/eod.csv"\ncurrency = "EUR"\n'
+    write_days(tmp_path / "a/eod.csv", market_days()[1])
+    write_days(tmp_path / "b/eod.csv", market_days()[0])
+    configure(source.format("a") + source.format("b") + NO_WAIT)
+    result = hjmflow("run", "--date", "2010-08-13")
+    assert (result.code, "b/eod.csv: there are no EUR quotes for 2010-08-13" in result.err) == (2, True)
+
+    hjmflow("run", "a/eod.csv", "--model", "mmg")  # The snapshot is first written without the alert.
+    configure(source.format("a") + source.format("b") + "optional = true\n" + NO_WAIT)
+    day = hjmflow("run", "--date", "2010-08-13", "--json").json
+    assert [alert["code"] for alert in day["alerts"] if "b/eod.csv" in alert["message"]] == ["missing_source"]
+    assert hjmflow("replay", day["calibration_id"]).code == 0
+
+
+def test_a_file_whose_server_tells_of_no_change_is_read_at_every_poll(configure, http_files):
+    http_files.hidden_headers = ("Content-Length", "Last-Modified")
+    configure(f'[[sources]]\npath = "http://{http_files.address}/eod.csv"\ncurrency = "EUR"')
+
+    def polls(run):
+        delivery = Delivery(run, "EUR", THURSDAY, time.time() + 600)
+        for day in market_days()[1::-1]:
+            write_days(http_files.folder / "eod.csv", day)
+            yield (quotes := delivery.poll()) and quotes.date
+
+    assert in_a_flow(lambda run: list(polls(run))) == ([None, THURSDAY], [])

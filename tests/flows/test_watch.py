@@ -38,7 +38,10 @@ def test_verify_finds_each_kind_of_damage_and_says_how_to_mend_it(hjmflow, confi
     deleted.unlink()
     query(f"sqlite:///{home}/hjmflow.db", "UPDATE curve_quotes SET value = 1 WHERE calibration_id = 2")
     query(f"sqlite:///{home}/hjmflow.db", "DELETE FROM vol_errors WHERE calibration_id = 4 AND ordinal = 7")
-    query(f"sqlite:///{places[0]}", "UPDATE hjmflow_parameters SET value = 2 WHERE calibration_id = 6 AND ordinal = 1")
+    query(
+        f"sqlite:///{places[0]}",
+        "UPDATE hjmflow_parameters SET value = 2 WHERE calibration_id = 6 AND ordinal = 1",
+    )
     file = places[1] / "EUR/wg2/2010-08-12/curve_points.parquet"
     pd.read_parquet(file).assign(zero_rate=0.01).to_parquet(file)
 
@@ -67,7 +70,11 @@ def test_status_says_what_needs_a_person_and_what_needs_a_repair(hjmflow, config
     home_store.save(calibration(MONDAY, rejected=True), origin())
     home_store.save(calibration(TUESDAY), origin())
     home_store.save(calibration(WEDNESDAY), origin(anchor_id=2, needs_approval=True))
-    assert [status(day) for day in (MONDAY, TUESDAY, WEDNESDAY)] == [(3, ["rejected"]), (0, []), (3, ["waiting"])]
+    assert [status(day) for day in (MONDAY, TUESDAY, WEDNESDAY)] == [
+        (3, ["rejected"]),
+        (0, []),
+        (3, ["waiting"]),
+    ]
     assert hjmflow("approve", 1, "--reason", "It moved.", "--by", "ann").code == 0
     assert status(MONDAY) == (0, [])
     assert status(MONDAY, "--fail-on-warning") == (3, ["outdated days", "days waiting"])

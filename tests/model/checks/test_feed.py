@@ -49,7 +49,9 @@ def shifted(bp, index=None, years=(0, 99), days_later=0):
 
     def moved(point):
         is_hit = index in (None, point.index) and years[0] < (point.pillar_date - day).days / 365 < years[1]
-        return replace(point, pillar_date=point.pillar_date + later, zero_rate=point.zero_rate + is_hit * bp / 1e4)
+        return replace(
+            point, pillar_date=point.pillar_date + later, zero_rate=point.zero_rate + is_hit * bp / 1e4
+        )
 
     return replace(next_fit(), date=day + later, curve_points=tuple(map(moved, paper_fit().curve_points)))
 
@@ -118,10 +120,15 @@ def test_the_settings_can_say_what_a_day_must_have():
     alerts, checked = verdict(without_vols(lambda e, t: t == "5Y"), FIRST_DAY, **grid)
     assert (alerts, "1Yx5Y, 2Yx5Y" in alerts_of(checked)["lost_quotes"]) == ({"lost_quotes": "error"}, True)
     alerts, checked = verdict(without_rates(22, 29), FIRST_DAY, **curves)
-    assert (alerts, "10Y EONIA, 50Y EONIA" in alerts_of(checked)["lost_quotes"]) == ({"lost_quotes": "error"}, True)
+    assert (alerts, "10Y EONIA, 50Y EONIA" in alerts_of(checked)["lost_quotes"]) == (
+        {"lost_quotes": "error"},
+        True,
+    )
 
 
-@pytest.mark.parametrize("spoiled", [lambda: without_rates(20), lambda: without_vols(lambda e, t: e == t == "3Y")])
+@pytest.mark.parametrize(
+    "spoiled", [lambda: without_rates(20), lambda: without_vols(lambda e, t: e == t == "3Y")]
+)
 def test_a_correction_may_not_lack_any_quote_of_the_released_revision(spoiled):
     past = Past(replaces=next_fit(), is_recorded=True)
     assert verdict(next_fit(), past)[0] == {}
@@ -172,8 +179,13 @@ def test_the_surface_may_move_by_a_quarter_and_one_expiry_by_more(change, alerts
 
 
 def test_stale_rates_and_vols_reject_the_day_and_either_alone_is_a_warning():
-    rates = [replace(r, value=old.value) for r, old in zip(next_fit().curve_quotes, paper_fit().curve_quotes, strict=True)]
-    one_curve = [old if old.index == "EONIA" else new for old, new in zip(rates, next_fit().curve_quotes, strict=True)]
+    rates = [
+        replace(r, value=old.value)
+        for r, old in zip(next_fit().curve_quotes, paper_fit().curve_quotes, strict=True)
+    ]
+    one_curve = [
+        old if old.index == "EONIA" else new for old, new in zip(rates, next_fit().curve_quotes, strict=True)
+    ]
     vols = paper_fit().vol_errors
     for changes in ({"curve_quotes": rates}, {"curve_quotes": one_curve}, {"vol_errors": vols}):
         assert verdict(replace(next_fit(), **changes))[0] == {"stale_feed": "warning"}
@@ -210,7 +222,9 @@ def swap_day(day, shift=0.0, **errors):
     """A SOFR day, with errors in bp like `y10=50`."""
     years = (1, 2, 3, 4, 5, 7, 10, 15, 20, 30)
     rates = strip("ois", "SOFR", 0.02 + shift, years)
-    rates = [replace(q, value=q.value + errors.get(f"y{n}", 0) / 1e4) for n, q in zip(years, rates, strict=True)]
+    rates = [
+        replace(q, value=q.value + errors.get(f"y{n}", 0) / 1e4) for n, q in zip(years, rates, strict=True)
+    ]
     vols = [vol(f"{e}Y", f"{t}Y", 0.008 + shift / 10) for e in (1, 2, 5, 10) for t in (1, 2, 5, 10, 20)]
     return day_of([*rates, *vols], date(2024, 6, day), "USD")
 
@@ -269,7 +283,9 @@ def test_a_bad_tick_is_found_among_dates_that_roll_and_among_futures():
     row = replace(swap_fit().curve_quotes[0], instrument="future", tenor="3M", quote="price", value=98.0)
     anchor = replace(swap_fit(), curve_quotes=tuple(replace(row, start=month) for month in months))
     futures = [quote("future", "SOFR", "3M", 97.5 if m == "2025-03" else 97.95, m) for m in months]
-    assert [row.start for row in screen(day_of(futures, currency="USD"), QUICK, Past(anchor)).left_out] == ["2025-03"]
+    assert [row.start for row in screen(day_of(futures, currency="USD"), QUICK, Past(anchor)).left_out] == [
+        "2025-03"
+    ]
 
 
 FEEDS = {
