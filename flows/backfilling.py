@@ -52,7 +52,8 @@ def backfill(
     """Calibrate, store and publish many days. A second call resumes where the first ended.
 
     Args:
-        files: Quote files, in place of the configured sources. Prefect stores these names in clear.
+        files: Quote files in place of the configured sources, each with any KEY=VALUE options of its own
+            after it. Prefect stores these words in clear.
         first: The first day.
         last: The last day.
         currency: The market. By default all.
@@ -108,7 +109,9 @@ def _read(run: Run, sources: list[Source]) -> QuoteTable:
 
 
 def _from_files(run: Run, table: QuoteTable, span: Span, currency: str | None) -> list[Job]:
-    held = table.days()
+    held = table.days() if currency else table.default_days()
+    if skipped := sorted({code for _, code in set(table.days()) - set(held)}):
+        tell(f"The files also quote {', '.join(skipped)}. Give --currency for those.")
     if wanted := [(day, code) for day, code in held if day in span and currency in (None, code)]:
         return [_job(run, day, code, table.day) for day, code in wanted]
     currencies = ", ".join(sorted({code for _, code in held}))

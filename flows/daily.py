@@ -32,7 +32,8 @@ def end_of_day(
     Args:
         date: The day. By default that of the scheduled time, after any recent days that were missed.
         currency: The market. By default each that has a source.
-        files: Quote files, in place of the configured sources. Prefect stores these names in clear.
+        files: Quote files in place of the configured sources, each with any KEY=VALUE options of its own
+            after it. Prefect stores these words in clear.
         source_options: What those files do not say, as with `--set`.
         flags: Calibration settings in the shape of hjmflow.toml, like {"model": "mmg"}.
         force: Add a revision even if nothing has changed.

@@ -63,8 +63,8 @@ class RunFailedError(HjmflowError):
         return f"RunFailedError({str(self)!r})"
 
     def __str__(self) -> str:
-        rejected = [record.held_back for record in self.summary.rejected]
-        return listed([*map(str, self.summary.failures), *rejected], most=5)
+        lines = [*map(str, self.summary.failures), *(record.held_back for record in self.summary.rejected)]
+        return " ".join(lines[:5]) + (f" And {len(lines) - 5} more." if lines[5:] else "")
 
 
 def outdated_message(records: list[Record]) -> str:

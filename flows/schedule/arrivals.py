@@ -12,7 +12,7 @@ from model.errors import InputError
 from model.market.quotes import DayQuotes
 from model.support.grouping import grouped
 from storage.lake import snapshot_of
-from storage.readers import Source
+from storage.readers import Source, sources_of
 from storage.secrets import reveal
 from tasks.step import tell
 
@@ -23,7 +23,7 @@ _SETTLE_WHEN_ASKED = 2.0
 def named_sources(files: Sequence[str], options: Mapping[str, str] | None) -> list[Source]:
     """The sources that a flow's parameters name, with any passwords that the command line held back."""
     revealed = {key: reveal(value) for key, value in (options or {}).items()}
-    return [Source(reveal(file), revealed) for file in files]
+    return sources_of([reveal(word) for word in files], revealed)
 
 
 def due_days(run: Run, currency: str, scheduled: datetime, wait: bool) -> list[Delivery]:

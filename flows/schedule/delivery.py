@@ -14,7 +14,7 @@ from model.errors import HjmflowError, InputError
 from model.market.quotes import DayQuotes
 from storage.errors import StorageError, UnavailableError
 from storage.inbox import Sighting, look
-from storage.readers import QuoteTable, Source
+from storage.readers import IncompleteFileError, QuoteTable, Source
 from storage.secrets import redact
 from tasks.calibration import ingest
 from tasks.step import Workspace, retried_step, sparing_tasks, tell
@@ -62,7 +62,7 @@ class Delivery:
         self._first_look = self._first_look or time.time()
         try:
             quotes = self._try_reading()
-        except _WORTH_WAITING as error:
+        except (NotArrivedError, IncompleteFileError, UnavailableError) as error:
             if time.time() >= self.deadline:
                 raise
             self._tell_once(f"{error} Waiting.")
@@ -125,7 +125,7 @@ class Delivery:
                 options = {name: self._fill(value) for name, value in source.options.items()}
                 file = Source(self._fill(source.path), options, source.storage_options)
                 batches.append(batch := ingest(self.run.workspace, file, conventions))
-                if batch.fixings or any(row.day == key for row in batch.rows):
+                if batch.fixings or key in batch.days:
                     giving.append(source)
         table = QuoteTable(batches) if batches else None
         quotes = table.day(*key) if table and key in table.days() else None
@@ -173,9 +173,6 @@ class Delivery:
         if message != self._told:
             self._told = message
             tell(f"{self.label}: {message}")
-
-
-_WORTH_WAITING = (NotArrivedError, UnavailableError)
 
 
 @retried_step

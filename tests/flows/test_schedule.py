@@ -215,7 +215,7 @@ def halved(day):
     return replace(day, quotes=day.quotes[:160])
 
 
-@pytest.mark.parametrize("cut", [halved, without_swaptions])
+@pytest.mark.parametrize("cut", [halved, without_swaptions, lambda day: replace(day, quotes=())])
 def test_an_incomplete_file_is_awaited_until_it_is_whole(configure, deliver, hjmflow, tmp_path, cut):
     configure(EUR + "[schedule]\npoll_seconds = 0.02")
     day, file = market_days()[0], tmp_path / "in/EUR-20100812.csv"
