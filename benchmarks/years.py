@@ -38,7 +38,10 @@ def simulated_dynamics(model: CalibratedModel, paths: int = PATHS) -> dict[str, 
     found: dict[str, list[np.ndarray]] = {}
     for scenario in simulate(model, [curves.today + timedelta(days) for days in horizons], paths):
         state, days = scenario.state, (scenario.state.day - curves.today).days
-        rates = {OVERNIGHT_VOLS[horizons.index(days)]: state.forward_rate(overnight) / np.sqrt(days / 365)}
+        rates = {
+            OVERNIGHT_VOLS[horizons.index(days)]: state.forward_rate(overnight, state.day)
+            / np.sqrt(days / 365)
+        }
         if days == 365 and option != overnight:
             period = f"{curves.conventions.index(option).tenor_months}M"
             rates[PERIOD_BASIS] = state.forward_rate(option) - state.forward_rate(overnight, length=period)

@@ -233,6 +233,12 @@ class Store:
         """All that the store contributes to a run: one that is about to be made, or one to be replayed."""
         replaces = None if run.replaces_id is None else self.load(run.replaces_id).calibration
         past = self.past(run.anchor_id, run.previous_date)
+        if past.anchor and run.settings.dynamics and run.settings.dynamics.correlation == "realised":
+            from storage.history import (
+                correlation_before,
+            )  # It loads the pricers, which light commands spare.
+
+            past = replace(past, realised_correlation=correlation_before(self, run, past.anchor))
         return replace(past, copy_of=run.copy_of, replaces=replaces, is_recorded=True)
 
     def find(

@@ -1,0 +1,104 @@
+"""Backtests of histories that the model itself made."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from functools import cache
+
+import numpy as np
+import pytest
+
+from model import Parameters, simulate
+from model.backtest.forecasts import forecasts_of
+from model.backtest.verdicts import backtest, overlap_inflation, realised_correlation, traffic_light
+from model.curves.curve import Curve
+from model.market.dates import business_days
+from tests.model.markets import PLAIN, RATES, TODAY, flat_model
+
+pytestmark = pytest.mark.slow
+
+TRUTH = flat_model(PLAIN | {"eta1": 0.1, "eta2": 0.4})
+INDEX = "EURIBOR-6M"
+
+
+@cache
+def history():
+    """Two years along one path. Its vols do not depend on time, so each day's model is the first day's."""
+    days, ahead = business_days("TARGET", TODAY, date(2026, 6, 11)), np.arange(0, 4000, 30)
+    speeds, damping = TRUTH.parameters.of("lambda"), np.exp(-TRUTH.parameters.of("eta") / 2)
+    start, end = ((1 - np.exp(-np.outer(ahead / 365 + years, speeds))) / speeds for years in (0, 0.5))
+    g, models = damping * (end - start), []
+    for scenario in simulate(TRUTH, days, paths=1, seed=3):
+        day, x, y = scenario.state.day, scenario.state.x[0], scenario.state.y.reshape(2, 2)
+        logs = -RATES["ESTR"] * ahead / 365 - start @ x - (start @ y * start).sum(axis=1) / 2
+        forwards = RATES[INDEX] + 2 * (g * (x + (end - g / 2) @ y)).sum(axis=1)
+        nodes = day.toordinal() + ahead
+        curves = {"ESTR": Curve(day, nodes[1:], logs[1:]), INDEX: Curve(day, nodes, forwards, "forward")}
+        models.append(replace(TRUTH, curves=replace(TRUTH.curves, today=day, curves=curves)))
+    return models
+
+
+def halved(models):
+    parameters = Parameters({**TRUTH.parameters.values, "h1": PLAIN["h1"] / 2, "h2": PLAIN["h2"] / 2})
+    return [replace(model, parameters=parameters) for model in models]
+
+
+def test_the_model_passes_on_its_own_history():
+    result = backtest(history())
+    daily = {row.rate: row for row in result.rates if row.horizon == "1D"}
+    assert result.verdict == "passed"
+    assert list(daily) == ["1Y", "2Y", "5Y", "10Y", "slope 2Y-10Y", "basis 5Y", "basis 10Y"]
+    for row in daily.values():
+        assert row.periods == len(history()) - 1
+        assert row.realised_vol_bp == pytest.approx(row.model_vol_bp, rel=0.1)  # three standard errors
+    assert {row.light for row in result.rates if row.horizon == "1M"} == {"too short"}
+    assert result.correlations[0].realised == pytest.approx(result.correlations[0].model, abs=0.03)
+
+
+def test_with_its_vols_halved_it_fails_on_every_rate():
+    result = backtest(halved(history()))
+    assert result.verdict == "failed"
+    assert {row.light for row in result.rates if row.horizon != "1M"} == {"red"}
+
+
+def test_a_forecasts_deviation_is_that_of_the_simulated_rate():
+    forecasts, end = forecasts_of(history()[:22]), history()[21].curves.today
+    [scenario] = simulate(TRUTH, [end], paths=5000)
+    short, long = (scenario.state.swap_rate(INDEX, tenor) for tenor in ("2Y", "10Y"))
+    for rate, paths in (("2Y", short), ("10Y", long), ("slope 2Y-10Y", long - short)):
+        assert forecasts[rate, "1M"].ends.tolist() == [end.toordinal()]
+        assert forecasts[rate, "1M"].variances[0] ** 0.5 == pytest.approx(paths.std(), rel=0.03)
+
+
+def test_a_short_history_gets_no_verdict_unless_it_is_damning():
+    assert backtest([]).verdict == backtest(history()[:1]).verdict == "too short"
+    assert backtest(history()[:60]).verdict == "too short"
+    assert backtest(halved(history()[:60])).verdict == "failed"
+    assert realised_correlation(history()[:54]) is None
+    assert 0 < realised_correlation(history()[:55]) < 1
+
+
+def test_a_missing_day_costs_its_periods_and_a_jump_is_dated():
+    days = history()[:20]
+    jump = days[-1].curves.moved({INDEX: np.array(0.01)})
+    rows = backtest([*days[:5], *days[6:-1], replace(days[-1], curves=jump)]).rates
+    daily, weekly = (row for row in rows if row.rate == "5Y")
+    assert (daily.periods, weekly.periods) == (19 - 2, 15 - 2)
+    assert daily.breach_dates == weekly.breach_dates == (jump.today,)
+
+
+def test_a_rate_beyond_the_quoted_curves_is_not_judged():
+    def to_five_years(model):
+        curve = model.curves.curves["ESTR"]
+        kept = curve.nodes < (curve.today + timedelta(5 * 370)).toordinal()
+        curves = {"ESTR": replace(curve, nodes=curve.nodes[kept], values=curve.values[kept])}
+        return replace(model, curves=replace(model.curves, curves=curves))
+
+    assert {row.rate for row in backtest(list(map(to_five_years, history()[:9]))).rates} == {"1Y", "2Y", "5Y"}
+
+
+def test_overlap_inflates_the_count_of_breaches_as_it_does_in_random_walks():
+    walks = np.random.default_rng(0).standard_normal((6000, 521)).cumsum(axis=1)
+    counts = (np.abs(walks[:, 21:] - walks[:, :-21]) > 2.5758 * 21**0.5).sum(axis=1)
+    assert overlap_inflation(np.arange(500), 21) == pytest.approx(counts.var() / (500 * 0.0099), rel=0.1)
+    assert overlap_inflation(np.arange(0, 500, 21), 21) == 1
+    assert traffic_light(100, 100) == "red"
