@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -119,7 +120,7 @@ def prepare_market(day: DayQuotes, settings: CalibrationSettings) -> Market:
         assumed = option_index_alerts(day, settings.conventions, build.curves)
         sieve = _one_quote_an_option(day, settings, build.curves)
         _drop_without_curves(sieve, build, settings, day.unread)
-        _drop_unusable_spares(sieve, build.curves, settings)
+        _drop_absurd_corners(sieve, build.curves, settings)
         _drop_undefined_lognormals(sieve, build.curves)
         _require_basket(day, settings, any(each.is_wanted for each in sieve.kept))
         quotes, options = tuple(c.quote for c in sieve.kept), tuple(c.option for c in sieve.kept)
@@ -243,25 +244,28 @@ def _drop_short_tenors(sieve: _Sieve, curves: CurveSet) -> None:
         sieve.alerts.append(Alert("missing_curve", "warning", message))
 
 
-def _drop_unusable_spares(sieve: _Sieve, curves: CurveSet, settings: CalibrationSettings) -> None:
-    """Near zero rates a lognormal surface has absurd corners. Beside a normal one, they are dropped."""
-    spares = [each for each in sieve.kept if each.is_spare and each.quote.quote == "lognormal_vol"]
-    if not spares:
+def _drop_absurd_corners(sieve: _Sieve, curves: CurveSet, settings: CalibrationSettings) -> None:
+    """Near zero rates, a lognormal surface has absurd corners. Outside the basket they do not cost the day.
+
+    If a surface is absurd throughout, and is not a second one, its unit is wrong and it is refused later.
+    """
+    lognormal = [each for each in sieve.kept if each.quote.quote == "lognormal_vol"]
+    if not lognormal:
         return
-    book = Book([each.option for each in spares], curves)
-    shifts, parts = np.array([each.quote.shift for each in spares]), book.optionlets
-    is_defined = np.minimum(parts.forwards, parts.strikes) + shifts[parts.owner] > 0
-    positions = np.flatnonzero(np.bincount(parts.owner, ~is_defined) == 0).tolist()
-    problems = {spares[i] for i in positions if not 0 < spares[i].quote.value < _MAX_LOGNORMAL_VOL}
-    if positions := [i for i in positions if spares[i] not in problems]:
-        vols_bp = quoted_normal_vols([spares[i].quote for i in positions], book.part(positions)) / BP
-        is_possible = (settings.gates.min_vol_bp <= vols_bp) & (vols_bp <= settings.gates.max_vol_bp)
-        problems |= {spares[i] for i, is_kept in zip(positions, is_possible, strict=True) if not is_kept}
+    book = Book([each.option for each in lognormal], curves)
+    values, shifts = np.transpose([(each.quote.value, each.quote.shift) for each in lognormal])
+    parts, gates = book.optionlets, settings.gates
+    is_negative = np.minimum(parts.forwards, parts.strikes) + shifts[parts.owner] <= 0
+    is_absurd = (values <= 0) | (values >= _MAX_LOGNORMAL_VOL)
+    if usable := np.flatnonzero(~is_absurd & (np.bincount(parts.owner, is_negative) == 0)).tolist():
+        vols_bp = quoted_normal_vols([lognormal[i].quote for i in usable], book.part(usable)) / BP
+        is_absurd[usable] = (vols_bp < gates.min_vol_bp) | (vols_bp > gates.max_vol_bp)
     texts = {
         each: f"the {each.quote.label} has a lognormal vol of {percent(each.quote.value)}"
-        for each in problems
+        for each in compress(lognormal, is_absurd)
+        if each.is_spare or (not each.is_wanted and is_absurd.mean() <= _MOST_LOST)
     }
-    sieve.drop("second_surface", texts.get, "")
+    sieve.drop("undefined_lognormal", texts.get, "")
 
 
 def _drop_undefined_lognormals(sieve: _Sieve, curves: CurveSet) -> None:
@@ -273,7 +277,7 @@ def _drop_undefined_lognormals(sieve: _Sieve, curves: CurveSet) -> None:
         quote, forward = each.quote, book.optionlets.forwards[book.optionlets.owner == i].min()
         stated = f"the {quote.label} has a lognormal vol of {percent(quote.value)}"
         shift = f"a shift of {percent(quote.shift)}" if quote.shift else "no shift"
-        if not (each.is_spare or (0 < quote.value < _MAX_LOGNORMAL_VOL and abs(quote.shift) < _MAX_SHIFT)):
+        if not (0 < quote.value < _MAX_LOGNORMAL_VOL and abs(quote.shift) < _MAX_SHIFT):
             raise quote.error(f"{stated} with {shift}, which no market has. Check its unit.")
         name, rate = min(("forward", forward), ("strike", book.strikes[i]), key=lambda pair: pair[1])
         if rate + quote.shift <= 0:

@@ -60,12 +60,14 @@ def bootstrap(day: DayQuotes, settings: CalibrationSettings) -> CurveBuild:
 def _discount_index(
     day: DayQuotes, settings: CalibrationSettings, market: CurrencyConvention, used: list[CurveInstrument]
 ) -> str:
-    """The first of the market's overnight curves or, if it has none, that of the option index."""
+    """The market's first overnight curve that is long enough or, if it has none, the option index's."""
     wanted = (market.option_index,) if settings.description.is_single_curve else market.discount_indices
     quoted = [name for name in wanted if any(each.curve == name for each in used)]
     beyond_deposits = {each.curve for each in used if each.kind != "deposit"}
     if whole := [name for name in quoted if name in beyond_deposits]:
-        return whole[0]
+        reach = {name: max(i.end for i in used if i.curve == name) - day.date.toordinal() for name in whole}
+        least = settings.curves.min_discount_reach * max(reach.values())
+        return next(name for name in whole if reach[name] >= least)
     if market.option_index in beyond_deposits and not (quoted and settings.curves.extrapolate):
         return market.option_index
     if quoted:

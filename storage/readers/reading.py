@@ -7,6 +7,7 @@ from datetime import date
 from functools import cache
 from pathlib import Path
 
+from model.alerts import listed
 from model.errors import InputError
 from model.market.conventions import Conventions
 from storage.readers.batch import Batch, Day
@@ -24,7 +25,7 @@ from storage.readers.sheets.entries import read_entries
 from storage.readers.sheets.layout import find_layout
 from storage.readers.sheets.smiles import add_atm_vols, check_full_vols
 from storage.readers.sheets.tickers import TickerMap, read_tickers
-from storage.readers.sheets.titles import read_titles
+from storage.readers.sheets.titles import dates_in, read_titles
 from storage.readers.sheets.unpivot import unpivot
 from storage.readers.source import COLUMNS, Source
 from storage.readers.table import QuoteTable
@@ -54,6 +55,9 @@ def read_source(source: Source, conventions: Conventions) -> Batch:
         tickers = _tickers(source)
         blocks = [block for grid in grids for block in find_blocks(grid, tickers, "range" in options)]
         batch = _read_blocks(source, blocks, tickers, conventions)
+        filled = {block.grid.sheet for block in blocks}
+        if empty := [each.sheet for each in sheets if each.sheet not in filled and dates_in([each.sheet])]:
+            batch.remark("skipped_sheets", f"found no quotes in the sheets {listed(empty)}.")
     if not (batch.rows or batch.faults or batch.shape == "ORE fixings"):
         reasons = [
             a.message.removeprefix(f"{batch.source}: ") for day in batch.day_alerts.values() for a in day

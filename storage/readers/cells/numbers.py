@@ -80,7 +80,8 @@ class NumberReader:
         self._delimiter = delimiter
         self._has_groups = self._has_hundreds = False
         for text in texts:
-            if match := _NUMBER.fullmatch(text):
+            is_nothing_new = "." in self.marks and "," not in text and text.count(".") < 2
+            if not is_nothing_new and (match := _NUMBER.fullmatch(text)):
                 self._learn(match["digits"])
 
     def _learn(self, digits: str) -> None:

@@ -39,6 +39,7 @@ class DayIndices:
         }
         self._has_other_swaps = any(reason.startswith(OTHER_SWAPS) for reason in skipped)
         self._has_other_swaps |= bool(self._with_swaps - self._quoted)
+        self._has_libor = any("LIBOR" in name for name in self._with_swaps)
         self._tags = sorted({key.tag for key in keys if key.contract.instrument == "swaption"})
         # The model refuses options on an index with no curve, so here any will do in place of the era's.
         self._market = self._general.on(today, {*self._quoted, self._general.option_index})
@@ -101,13 +102,19 @@ class DayIndices:
         elif not free:
             raise Skip("on an overnight index that is not named, where other keys name them all")
         else:
-            name, rival = free[0], next(other for other in live if other != free[0])
-            reason = f"since other keys name {rival}"
-            if len(free) > 1:
-                reason, severity = f"which discounted on that date, but they could be on {rival}", "warning"
+            name, reason, severity = self._likeliest(free, newest_first)
             reason += ". Say which with --set overnight_index=NAME"
         self._assumed[f"{kinds} that name no index are on {{}}, {reason}.", severity].add(name)
         return name
+
+    def _likeliest(self, free: list[str], newest_first: list[str]) -> tuple[str, str, Severity]:
+        """Of several overnight indices in use. The `free` ones are named by no key, and come best first."""
+        newest, oldest = newest_first[0], newest_first[-1]
+        if len(free) == 1:
+            return free[0], f"since other keys name {oldest if free[0] == newest else newest}", "info"
+        if self._has_libor and oldest in free:
+            return oldest, "as in ORE's set-ups with Libor", "info"
+        return free[0], f"which discounted on that date, but they could be on {free[1]}", "warning"
 
     def _option_index(self, key: Key) -> str:
         """Empty where the model is to take the market's usual index."""

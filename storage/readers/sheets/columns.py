@@ -82,8 +82,13 @@ class Columns:
         words = {labels.squeezed(text) for text in self.texts(column)}
         if not words or not words <= labels.PERIOD_UNITS.keys():
             return False
-        follows_numbers = column > self.block.left and self.content(column - 1) == CellType.NUMBER
-        return follows_numbers or not self.open[column] or read_heading(self.open[column]).role == "unit"
+        titles, left = self.open, column - 1
+        is_after_term = (
+            left in titles
+            and self.content(left) == CellType.NUMBER
+            and not read_heading(titles[left]).is_value
+        )
+        return is_after_term or not titles[column] or "unit" in titles[column].lower()
 
     def _drop_weak_value_headings(self) -> None:
         """`Final Bid Rate` yields to a plain heading, and `Spread` to a bid and an ask."""

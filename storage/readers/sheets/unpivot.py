@@ -125,13 +125,13 @@ def _with_suffix(text: str, suffix: str) -> str:
     return text + suffix if is_bare else text
 
 
-def _period_unit_columns(layout: Layout) -> dict[str, int]:
-    """A term's unit stands to its right, or one column serves both terms."""
+def _period_unit_columns(grid: Grid, layout: Layout, rows: Ints) -> dict[str, int]:
+    """A term's unit stands to its right. A lone column serves both terms, unless it parts them and varies."""
     units, terms = layout.period_units, {role: layout.labels[role] for role in layout.terms}
-    if len(units) == 1 and units[0] - 1 not in {*layout.labels.values(), *layout.value_columns} - {
-        *terms.values()
-    }:
-        return dict.fromkeys(terms, units[0])
+    if len(units) == 1 and terms:
+        is_between = min(terms.values()) < units[0] < max(terms.values())
+        if not is_between or len(set(grid.cells[rows, units[0]])) == 1:
+            return dict.fromkeys(terms, units[0])
     return {role: column + 1 for role, column in terms.items() if column + 1 in units}
 
 
@@ -139,7 +139,7 @@ def _row_labels(grid: Grid, layout: Layout, rows: Ints, tickers: TickerMap) -> I
     """What each row says of its quotes. A matrix gives its outer labels once for a group of rows."""
     roles = sorted(layout.labels, key=lambda role: -abs(layout.labels[role] - layout.value_columns[0]))
     outer_roles = roles[:-1] if layout.is_matrix else []
-    unit_columns = _period_unit_columns(layout)
+    unit_columns = _period_unit_columns(grid, layout, rows)
     above: Cells = {}
     for texts in map(grid.row, rows.tolist()):
         own = {role: texts[column] for role, column in layout.labels.items()}

@@ -69,6 +69,29 @@ def test_options_are_not_put_on_sofr_beside_libor_swaps_unless_the_user_says_so(
         assert day.options[0].underlying.index == "SOFR"
 
 
+def test_a_few_short_swaps_do_not_take_discounting_from_a_long_curve():
+    quotes = [*strip("ois", "FEDFUNDS", 0.02, (1, 2)), *strip("ois", "SOFR", 0.02, YEARS)]
+    built = build_curves(day_of(quotes, date(2020, 6, 1), "USD"), CalibrationSettings())
+    assert (
+        "SOFR discounts, since the usual index on 2020-06-01, FEDFUNDS" in alerts_of(built)["assumed_index"]
+    )
+
+
+@pytest.mark.parametrize("absurd", [1, 3])
+def test_a_lognormal_corner_outside_the_basket_is_dropped_and_a_whole_surface_refused(absurd):
+    caps = [
+        vol("", f"{n}Y", 9.9 if n < 3 + absurd else 0.3, "2%", "lognormal_vol", "cap") for n in range(3, 8)
+    ]
+    if absurd == 1:
+        assert (
+            "3Y 2% cap"
+            in alerts_of(market("2024-06-11", "USD", "SOFR", options=VOLS + caps))["undefined_lognormal"]
+        )
+    else:
+        with pytest.raises(InputError, match="Check its unit"):
+            market("2024-06-11", "USD", "SOFR", options=VOLS + caps)
+
+
 def test_libor_options_are_never_put_on_fed_funds():
     with pytest.raises(InputError, match="needs the USD-LIBOR-3M curve"):
         market("2016-02-05", "USD", "FEDFUNDS")

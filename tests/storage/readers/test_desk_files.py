@@ -116,6 +116,16 @@ def test_an_expiry_and_a_tenor_may_each_have_a_unit(values_of):
     }
 
 
+def test_a_unit_is_found_before_its_term_but_not_lent_to_another(values_of, refusal_of):
+    assert values_of("Rate;Term unit;Term\n2.00;MO;18\n2.05;YR;2\n", f"{SOFR} periods=years") == {
+        "18M": 0.02,
+        "2Y": 0.0205,
+    }
+    assert "'10' has no unit" in refusal_of(
+        "expiry,,tenor,vol\n6,M,10,90\n2,Y,5,80\n", f"{VOLS} quote=normal unit=bp"
+    )
+
+
 def test_a_spread_beside_bid_and_ask_is_not_the_quote(values_of):
     assert values_of("Term,Bid,Ask,Spread\n5Y,3.00,3.02,0.02\n", SOFR) == {"5Y": 0.0301}
 
@@ -201,6 +211,10 @@ def test_a_sheet_for_each_day_is_one_history(table_of, refusal_of):
     with pytest.raises(InputError, match=r"\[13.03.2024\], line 3: 'tbd'"):
         table.select(date(2024, 3, 13))
     assert table_of(workbook(sheets), f"{options} date=2024-03-12").select().quotes[1].value == 0.031
+    holiday = table_of(workbook(sheets | {"15.03.2024": [["term", "rate"]]}), options).select(
+        date(2024, 3, 14)
+    )
+    assert "no quotes in the sheets 15.03.2024" in alerts_of(holiday)["skipped_sheets"]
     assert "Choose one" in refusal_of(workbook(sheets | {"Friday": sheets["12.03.2024"]}), options)
 
 

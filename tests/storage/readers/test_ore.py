@@ -110,6 +110,7 @@ def test_an_unnamed_overnight_index_is_that_of_the_date(table_of):
         ("20160205", [], "", "FEDFUNDS", "info"),
         ("20190603", [], "", "FEDFUNDS", "warning"),
         ("20240314", [], "", "SOFR", "warning"),
+        ("20230131", ["IR_SWAP/RATE/USD/2D/3M/5Y 0.04"], "", "FEDFUNDS", "info"),
         ("20240314", ["IR_SWAP/RATE/USD/SOFR/2D/1D/1Y 0.05"], "", "FEDFUNDS", "info"),
         ("20240314", ["SWAPTION/RATE_NVOL/USD/SOFR/1Y/5Y/ATM 0.01"], "", "FEDFUNDS", "info"),
         ("20240314", ["IR_SWAP/RATE/USD/FEDFUNDS/2D/1D/1Y 0.05"], "", "SOFR", "info"),
@@ -119,9 +120,8 @@ def test_an_unnamed_overnight_index_is_that_of_the_date(table_of):
 def test_an_unnamed_dollar_ois_is_settled_in_the_open(table_of, day, others, options, index, severity):
     quotes = table_of(lines("IR_SWAP/RATE/USD/2D/1D/1M 0.0533", *others, day=day), options).select()
     assert [quote.index for quote in quotes.quotes if quote.tenor == "1M"] == [index]
-    assert [(alert.severity, f"are on {index}" in alert.message) for alert in quotes.alerts] == (
-        [(severity, True)] if severity else []
-    )
+    said = [alert.severity for alert in quotes.alerts if f"name no index are on {index}" in alert.message]
+    assert said == ([severity] if severity else [])
 
 
 @pytest.mark.parametrize(

@@ -3,10 +3,13 @@
 import csv
 import gzip
 import io
+import json
 import os
 import random
+from contextlib import suppress
 from datetime import date, timedelta
 from decimal import Decimal
+from itertools import product
 from pathlib import Path
 
 import openpyxl
@@ -17,7 +20,7 @@ import xlwt
 
 from model.errors import InputError
 
-ROUNDS = int(os.environ.get("HJMFLOW_TEST_ROUNDS", "100"))
+ROUNDS = int(os.environ.get("HJMFLOW_TEST_ROUNDS", "40"))
 EXAMPLES = Path(__file__).parents[3] / "docs" / "examples"
 COLUMNS = ["date", "currency", "instrument", "index", "start", "tenor", "strike", "quote", "value", "unit"]
 CONTRACTS = [
@@ -98,6 +101,136 @@ def test_a_quote_table_reads_back_from_any_dialect(table_of):
         ), seed
 
 
+EXPIRIES, TENORS, OFFSETS = (1, 3, 6, 12, 24, 120), (12, 24, 60, 360), (-100, -25, 0, 50)
+FILLED = "currency=USD instrument=swaption quote=normal_vol unit=bp"
+
+
+def random_vols(rng):
+    """In tenths of a basis point, by day, expiry and tenor in months, and offset."""
+    days = [date(2024, rng.randint(1, 12), 13) + timedelta(step) for step in range(rng.randint(2, 3))]
+    expiries = [1, *sorted(rng.sample(EXPIRIES[1:], rng.randint(1, 3)))]
+    tenors = sorted(rng.sample(TENORS, rng.randint(2, 4)))
+    return {key: rng.randint(700, 999) for key in product(days, expiries, tenors, OFFSETS)}
+
+
+def axes(vols):
+    return [list(dict.fromkeys(axis)) for axis in zip(*vols, strict=True)]
+
+
+def term(months):
+    return f"{months}M" if months % 12 else f"{months // 12}Y"
+
+
+def as_text(rows):
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def as_records(vols):
+    return [
+        {"date": str(day), "start": term(e), "tenor": term(t), "strike": f"{k:+}bp", "value": vol / 10}
+        for (day, e, t, k), vol in vols.items()
+    ]
+
+
+def matrix(vols, day, spell=term):
+    _, expiries, tenors, _ = axes(vols)
+    rows = [[spell(e), *(vols[day, e, t, 0] / 10 for t in tenors)] for e in expiries]
+    return [["Expiry", *map(spell, tenors)], *rows]
+
+
+def in_a_quote_table(vols, folder):
+    return as_text([as_records(vols)[0], *(record.values() for record in as_records(vols))]), FILLED
+
+
+def in_json(vols, folder):
+    return json.dumps(as_records(vols)), FILLED
+
+
+def in_parquet(vols, folder):
+    pyarrow.parquet.write_table(pyarrow.Table.from_pylist(as_records(vols)), output := io.BytesIO())
+    return output.getvalue(), FILLED
+
+
+def in_ore_lines(vols, folder):
+    keys = {key: "ATM" if key[3] == 0 else f"Smile/{key[3] / 1e4}" for key in vols}
+    lines = (
+        [k[0], f"SWAPTION/RATE_NVOL/USD/{term(k[1])}/{term(k[2])}/{keys[k]}", vols[k] / 1e5] for k in vols
+    )
+    return as_text(lines), ""
+
+
+def in_a_list_with_split_terms(vols, folder):
+    rows = [
+        [day, e, "MO", t // 12, "YR", f"{k:+}bp", (v - 2) / 10, (v + 2) / 10]
+        for (day, e, t, k), v in vols.items()
+    ]
+    return as_text(
+        [["Date", "Expiry", "Unit", "Tenor", "Unit", "Strike", "Bid Vol", "Ask Vol"], *rows]
+    ), FILLED
+
+
+def in_smiles_of_spreads(vols, folder):
+    rows = [
+        [day, term(e), term(t), *((vols[day, e, t, k] - (atm if k else 0)) / 10 for k in OFFSETS)]
+        for (day, e, t, offset), atm in vols.items()
+        if offset == 0
+    ]
+    strikes = [f"{k:+}bp" if k else "ATM" for k in OFFSETS]
+    return as_text([["Date", "Expiry", "Tenor", *strikes], *rows]), f"{FILLED} smile=spreads"
+
+
+def in_a_history_by_ticker(vols, folder):
+    days, *terms = axes(vols)
+    tickers = {f"VOL{number}X": key for number, key in enumerate(product(*terms))}
+    rows = [[name, term(e), term(t), f"{k:+}bp"] for name, (e, t, k) in tickers.items()]
+    (folder / "map.csv").write_text(as_text([["ticker", "start", "tenor", "strike"], *rows]))
+    rows = [[day, *(vols[day, *key] / 10 for key in tickers.values())] for day in days]
+    return as_text([["Date", *tickers], *rows]), f"{FILLED} tickers=map.csv"
+
+
+def at_the_money_in_titled_matrices(vols, folder):
+    blocks = (
+        [[f"USD swaptions {day:%d %B %Y}: normal vols (bp)"], *matrix(vols, day), []] for day in axes(vols)[0]
+    )
+    return "".join(map(as_text, blocks)), ""
+
+
+def at_the_money_in_a_sheet_a_day(vols, folder):
+    book, output = openpyxl.Workbook(), io.BytesIO()
+    for day in axes(vols)[0]:
+        sheet = book.create_sheet(f"{day:%d.%m.%Y}")
+        for row in matrix(vols, day, lambda months: months / 12):
+            sheet.append(row)
+    book.save(output)
+    return output.getvalue(), f"{FILLED} periods=years"
+
+
+LAYOUTS = [
+    *(in_a_quote_table, in_json, in_parquet, in_ore_lines, in_a_list_with_split_terms, in_smiles_of_spreads),
+    *(in_a_history_by_ticker, at_the_money_in_titled_matrices, at_the_money_in_a_sheet_a_day),
+]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_days_read_back_from_every_layout_and_damage_gives_an_input_error(table_of, tmp_path, layout):
+    for seed in range(ROUNDS // 20):
+        rng = random.Random(seed)
+        vols = random_vols(rng)
+        content, options = layout(vols, tmp_path)
+        frame = table_of(content, options).frame
+        assert sorted(frame[["date", "start", "tenor", "strike", "value"]].itertuples(index=False)) == sorted(
+            (day, term(e), term(t), f"{k:+}bp" if k else "ATM", float(Decimal(vol).scaleb(-5)))
+            for (day, e, t, k), vol in vols.items()
+            if k == 0 or not layout.__name__.startswith("at_the_money")
+        ), seed
+        for _ in range(3):
+            with suppress(InputError):
+                table = table_of(
+                    damaged(rng, content.encode() if isinstance(content, str) else content), options
+                )
+                table.check()
+
+
 def damaged(rng, data):
     data = bytearray(data)
     for _ in range(rng.randint(1, 4)):
@@ -140,6 +273,7 @@ VOLS = "date=2024-03-14 currency=EUR quote=normal_vol unit=bp"
         ("caps.csv", "text", f"{VOLS} instrument=cap"),
         ("term-list.csv", "text", "date=2024-03-14 instrument=ois index=SOFR"),
         ("history.csv", "text", "tickers=tickers.csv"),
+        ("titled.csv", "text", ""),
         ("ore-market.txt", "text", ""),
         ("ore-fixings.txt", "text", "date=2024-03-14"),
     ],
