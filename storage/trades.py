@@ -1,10 +1,11 @@
 """A user's trades, from a table in any form that quote files take, or from a line of text."""
 
+import re
 from collections.abc import Mapping
 
 from model.errors import InputError, suggestion
 from model.market.conventions import Conventions
-from model.products.trades import TRADE_KINDS, Trade
+from model.products.trades import EXERCISE_STYLES, TRADE_KINDS, Trade
 from storage.readers import Source
 from storage.readers.cells import labels
 from storage.readers.cells.contracts import ContractReader
@@ -22,6 +23,8 @@ _COLUMNS = labels.spellings(
         "strike": "",
         "index": "",
         "notional": "",
+        "exercise": "exercisestyle exercisetype style",
+        "exercise_dates": "calldates",
         "currency": "ccy",
         "note": "notes comment comments remark remarks description book counterparty",
     }
@@ -32,8 +35,17 @@ _KINDS = labels.spellings(
         "receiver": "receive rec receiverswaption swaptionreceiver swaptionreceive",
         "cap": "caplet",
         "floor": "floorlet",
+        "payer_swap": "payswap swappayer swappay",
+        "receiver_swap": "receiveswap recswap swapreceiver swapreceive swaprec",
     }
 )
+_DATES_WORD = re.compile(r"(?:exercise[_-])?dates=(\S+)", re.IGNORECASE)
+
+
+def _terms(cells: Mapping[str, str]) -> list[str]:
+    """The start, the tenor, and then any exercise dates."""
+    listed = re.split(r"[\s,;|]+", cells.get("exercise_dates", ""))
+    return [cells.get("start", ""), cells.get("tenor", ""), *filter(None, listed)]
 
 
 def _trade(
@@ -49,27 +61,49 @@ def _trade(
             raise InputError(
                 f"the {column} is not given. Write it like {'5Y' if column == 'tenor' else 'ATM or 2.5%'}."
             )
-    start, tenor = (reader.term(cells.get(column, "")) for column in ("start", "tenor"))
-    index = reader.indices.read(cells["index"]) if cells.get("index") else ""
-    return Trade(
-        kind, start, tenor, labels.strike(cells["strike"], style), index, notional, cells.get("id", ""), where
+    start, tenor, *exercise_dates = map(reader.term, _terms(cells))
+    index = reader.indices.read(cells["index"], cells["currency"]) if cells.get("index") else ""
+    exercise = labels.squeezed(cells.get("exercise", "")) or ("bermudan" if exercise_dates else "european")
+    if exercise not in EXERCISE_STYLES:
+        raise InputError(
+            f"the exercise {exercise[:60]!r} is not known. {suggestion(exercise, EXERCISE_STYLES)}"
+        )
+    strike, name = labels.strike(cells["strike"], style), cells.get("id", "")
+    return Trade(kind, start, tenor, strike, index, notional, name, where, exercise, tuple(exercise_dates))
+
+
+def parse_trade(text: str, conventions: Conventions, currency: str, notional: float = 1.0) -> Trade:
+    """From `KIND TERM [STRIKE [INDEX]]`, like `payer 5Yx10Y +50bp` or `receiver swap 5Y 2.5% EURIBOR-3M`.
+
+    The word `bermudan`, and a list like `dates=2Y,2030-06-14`, may stand anywhere.
+    """
+    cells, words = (
+        {"strike": "ATM", "currency": currency, "exercise_dates": ",".join(_DATES_WORD.findall(text))},
+        [],
     )
-
-
-def parse_trade(text: str, conventions: Conventions, notional: float = 1.0) -> Trade:
-    """From `KIND TERM [STRIKE [INDEX]]`, like `payer 5Yx10Y +50bp` or `cap 5Y 2.5% EURIBOR-3M`."""
-    words = text.split(maxsplit=3)
+    for word in _DATES_WORD.sub("", text).split():
+        if (style := word.lower().removeprefix("exercise=")) in EXERCISE_STYLES:
+            cells["exercise"] = style
+        elif word.lower() in ("swap", "swaption"):
+            cells["side"] = word
+        else:
+            words.append(word)
     try:
         if len(words) < 2:
             raise InputError(
-                "a trade has a kind and a term. Write it like 'payer 5Yx10Y ATM' or 'cap 5Y 2.5%'."
+                "a trade has a kind and a term. Write it like 'payer 5Yx10Y ATM', 'bermudan payer 1Yx9Y 3%', "
+                "'receiver swap 10Y' or 'cap 5Y 2.5%'."
             )
         start, _, tenor = words[1].lower().rpartition("x")
-        cells = {"instrument": words[0], "start": start, "tenor": tenor, "strike": "ATM"}
-        cells |= zip(("strike", "index"), words[2:], strict=False)
-        return _trade(cells, ContractReader(conventions, {}, DateReader([start, tenor])), notional, "")
+        cells |= {"instrument": words[0], "start": start, "tenor": tenor, "index": " ".join(words[3:])}
+        cells |= zip(["strike"], words[2:], strict=False)
+        return _trade(cells, ContractReader(conventions, {}, DateReader(_terms(cells))), notional, "")
     except InputError as error:
         raise InputError(f"--trade {text!r}: {error}") from None
+
+
+def _is_total(cells: Mapping[str, str]) -> bool:
+    return not cells["tenor"] and labels.is_summary(next(filter(None, cells.values()), ""))
 
 
 def read_trades(
@@ -97,11 +131,13 @@ def read_trades(
             raise grid.error(line, f"two columns give the {name}. Keep one.")
 
     body = [(i, dict(zip(names, row, strict=True))) for i, row in rows[top + 1 :] if row != titles]
-    terms = [cells.get(name, "") for _, cells in body for name in ("start", "tenor")]
+    body = [(i, cells) for i, cells in body if not _is_total(cells)]
+    terms = [term for _, cells in body for term in _terms(cells)]
     reader = ContractReader(conventions, options, DateReader(terms, options.get("date_order")))
     amounts = [cells.get("notional", "") for _, cells in body]
     numbers, trades = NumberReader(amounts, options.get("decimal"), grid.delimiter), []
     for i, cells in body:
+        where = f"{grid.name}, line {grid.lines[i]}"
         try:
             if labels.currency(cells.get("currency") or currency) != currency:
                 raise InputError(
@@ -112,8 +148,15 @@ def read_trades(
                 raise InputError(
                     f"the notional {cells['notional']!r} is not an amount. Write it like 1000000."
                 )
-            where = f"{grid.name}, line {grid.lines[i]}"
-            trades.append(_trade(cells, reader, float(amount[0]), where, options.get("strikes", "")))
+            trades.append(
+                _trade(
+                    cells | {"currency": currency},
+                    reader,
+                    float(amount[0]),
+                    where,
+                    options.get("strikes", ""),
+                )
+            )
         except InputError as error:
-            raise grid.error(i, str(error)) from None
+            raise grid.error(i, str(error).removeprefix(f"{where}: ")) from None
     return trades

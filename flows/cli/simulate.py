@@ -1,19 +1,21 @@
-"""`simulate`: seeded scenarios of all the curves from a stored calibration, to Parquet."""
+"""`simulate`: seeded scenarios of all the curves from a stored or exported model, to Parquet."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
-from flows.cli.display import warn_if_rejected
+from flows.cli.model_source import ModelFile, model_source
 from flows.cli.options import LATEST, Extrapolate, Json, Lookup
-from flows.cli.output import print_json, say
-from flows.settings import load_settings
+from flows.cli.output import print_json, print_table, say
 from model.errors import InputError
 from model.market.periods import Period
-from model.pricing.calibrated import CalibratedModel
 from model.simulation import scenarios
+from model.simulation.martingales import CONFIDENCE, MartingaleTest, MartingaleTests
+from model.simulation.sampling import Sampling
 from model.support.compiled import reproducible
+from model.support.grouping import grouped
 from storage.readers import IndexNames
 from storage.scenarios import write_scenarios
 
@@ -37,41 +39,74 @@ def simulate(
     step: Annotated[str | None, Parameter(help="In place of --dates: their spacing, 1M by default.")] = None,
     horizon: Annotated[str | None, Parameter(help="In place of --dates: the last, 10Y by default.")] = None,
     indices: Annotated[
-        str | None, Parameter(help="Like ESTR,EURIBOR-6M; by default all with a curve.")
+        str | None, Parameter(help="Like ESTR,EURIBOR-6M; by default all whose curves are long enough.")
     ] = None,
     bond_tenors: Annotated[
         str, Parameter(help="Of discount factors; 1Y,2Y,5Y,10Y by default.")
     ] = "1Y,2Y,5Y,10Y",
     swap_tenors: Annotated[str, Parameter(help="Of swap rates; 2Y,5Y,10Y by default.")] = "2Y,5Y,10Y",
+    sampling: Annotated[Sampling, Parameter(help="How the paths are drawn; random by default.")] = "random",
+    check: Annotated[
+        bool, Parameter(help="Test that the paths reprice bonds, forwards and swaptions; exit with 1 if not.")
+    ] = False,
+    details: Annotated[bool, Parameter(help="With --check: list every test.")] = False,
     extrapolate: Extrapolate = False,
     lookup: Lookup = LATEST,
+    model_file: ModelFile = None,
     json: Json = False,
-) -> None:
+) -> int:
     if dates is not None and (step or horizon):
         raise InputError("--dates says it all. Leave out --step and --horizon.")
-    settings = load_settings()
-    with settings.open_store() as store:
-        stored = lookup.load(store, settings)
-    warn_if_rejected(stored.record)
-    model = CalibratedModel.of(stored.calibration, stored.record.settings)
-    curves = model.curves
+    if details and not check:
+        raise InputError("--details lists the tests of --check. Give both.")
+    source = model_source(lookup, model_file)
+    model, curves = source.model, source.model.curves
     if dates is None:
         days = scenarios.date_grid(curves, step or "1M", horizon or "10Y")
     else:
         days = sorted({scenarios.date_after(curves, curves.today, term) for term in _listed(dates)})
-    names = (
-        curves.indices
-        if indices is None
-        else tuple(map(IndexNames(curves.conventions).read, _listed(indices)))
+    names = tuple(
+        IndexNames(curves.conventions).read(word, curves.currency) for word in _listed(indices or "")
     )
     columns = scenarios.ScenarioColumns(names, _tenors(bond_tenors), _tenors(swap_tenors))
-    batches = scenarios.simulate(model, days, paths, seed)
+    batches = scenarios.simulate(model, days, paths, seed, sampling)
+    if indices is None:
+        columns = columns.with_usual_indices(curves, days[-1], extrapolate)
     columns.check(curves, days[-1], extrapolate)
-    about = stored.record.identity | {"paths": paths, "seed": seed, "dates": days, "measure": "risk-neutral"}
+    about = source.identity | {"paths": paths, "seed": seed, "dates": days, "measure": "risk-neutral"}
+    about["sampling"] = sampling
     with reproducible():
-        written = write_scenarios(output, batches, columns, about)
+        watcher = MartingaleTests(model, days, columns, paths, sampling) if check else None
+        written = write_scenarios(output, watcher.watching(batches) if watcher else batches, columns, about)
+    tests = watcher.results() if watcher else []
+    is_passed = all(test.is_passed for test in tests)
     if json:
-        print_json(about | {"output": output, "rows": paths * len(days), "columns": written})
+        checks = {"is_passed": is_passed, "checks": list(map(asdict, tests))} if check else {}
+        print_json(about | {"output": output, "rows": paths * len(days), "columns": written} | checks)
     else:
         span = f"{len(days)} dates, {days[0]} to {days[-1]}"
-        say(f"{stored.record.label}: {paths:,} paths on {span}, in {output}")
+        say(f"{source.label}: {paths:,} paths on {span}, in {output}")
+        if check:
+            _print_tests(tests, details)
+    return 0 if is_passed else 1
+
+
+def _print_tests(tests: list[MartingaleTest], details: bool) -> None:
+    failed = sum(not test.is_passed for test in tests)
+    verdict = (
+        f"FAILED: {failed:,} of {len(tests):,} tests lie outside" if failed else "Passed: all tests lie in"
+    )
+    say(f"{verdict} their bands, which hold together with {CONFIDENCE:.0%} confidence.\n")
+    if not details:
+        say(f"The worst of each kind (--details lists all {len(tests):,}):")
+        kinds = grouped(tests, lambda test: test.kind).values()
+        tests = [max(kind, key=lambda test: abs(test.deviations)) for kind in kinds]
+    rows = [
+        (
+            *(test.kind, str(test.date), test.index, test.tenor),
+            *(f"{value:.7f}" for value in (test.expected, test.simulated, test.low, test.high)),
+            *(f"{test.deviations:+.1f}", "" if test.is_passed else "FAILED"),
+        )
+        for test in tests
+    ]
+    print_table(("", "date", "index", "tenor", "today", "paths", "low", "high", "std errors", ""), rows)

@@ -13,7 +13,7 @@ from model.dynamics.state import MarketState
 from model.pricing.book import Book
 from model.pricing.gaussian import Pricer
 from model.pricing.pricer import pricer_for
-from model.products.options import Option, Product
+from model.products.options import Appraisal, Option, Product, Revaluer
 from model.results import Calibration, LocalWeight
 from model.settings import CalibrationSettings
 from model.support.arrays import Floats
@@ -57,22 +57,26 @@ class CalibratedModel:
         """Spot premiums for a unit notional."""
         return self.pricer(options).premiums(self.parameters.vector)
 
-    def present_values(self, products: Sequence[Product]) -> Floats:
+    def appraisals(self, products: Sequence[Product]) -> list[Appraisal]:
         """Today's value of products of any type, for a unit notional."""
-        values = np.empty(len(products))
-        for kind, positions in grouped(range(len(products)), lambda i: type(products[i])).items():
-            values[positions] = kind.present_values(self, [products[i] for i in positions])
-        return values
+        found: dict[int, Appraisal] = {}
+        for kind, positions in _by_type(products).items():
+            found |= zip(positions, kind.appraisals(self, [products[i] for i in positions]), strict=True)
+        return [found[i] for i in range(len(products))]
 
-    def normal_vols(self, products: Sequence[Product]) -> Floats:
-        """The vols that `present_values` imply, and NaN where they imply none."""
-        vols = np.empty(len(products))
-        for kind, positions in grouped(range(len(products)), lambda i: type(products[i])).items():
-            vols[positions] = kind.normal_vols(self, [products[i] for i in positions])
-        return vols
+    def revaluer(self, products: Sequence[Product]) -> Revaluer:
+        """The values of products of any type in models near this one, to first order."""
+        groups = _by_type(products)
+        parts = [kind.revaluer(self, [products[i] for i in group]) for kind, group in groups.items()]
+        order = np.argsort(np.concatenate(list(groups.values())))
+        return lambda moved: np.concatenate([part(moved) for part in parts])[order]
 
     def state(self, day: date, x: Floats, y: Floats | None = None) -> MarketState:
         """The market on a later day, given X as [path, factor]. Y defaults to the Gaussian model's."""
         if y is None:
             y = self.parameters.covariance(self.curves.years(np.array([day.toordinal()]))[0])
         return MarketState(self.curves, self.parameters, self.local_weights, day, np.atleast_2d(x), y)
+
+
+def _by_type(products: Sequence[Product]) -> dict[type[Product], list[int]]:
+    return grouped(range(len(products)), lambda i: type(products[i]))

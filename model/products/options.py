@@ -1,11 +1,11 @@
 """Products, and the two that markets quote: swaptions, and caps or floors."""
 
+import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
-
-import numpy as np
+from math import isnan
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from model.market.quotes import Strike
 from model.products.underlyings import Underlying, Underlyings
@@ -13,6 +13,31 @@ from model.support.arrays import Floats
 
 if TYPE_CHECKING:
     from model.pricing.calibrated import CalibratedModel
+
+Revaluer = Callable[["CalibratedModel"], Floats]
+
+
+@dataclass(frozen=True, slots=True)
+class ExerciseDate:
+    """A date on which a Bermudan can be exercised, into the swap from `swap_start` on.
+
+    `european_price` is the price of the right to exercise on this date only. `probability` is the
+    risk-neutral probability that the Bermudan is exercised on it.
+    """
+
+    date: datetime.date
+    swap_start: datetime.date
+    european_price: float
+    probability: float
+
+
+class Appraisal(NamedTuple):
+    """A product's value for a unit notional, and what else its type can say of it."""
+
+    value: float
+    normal_vol: float | None = None
+    std_error: float | None = None
+    exercises: tuple[ExerciseDate, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -32,9 +57,18 @@ class Product(ABC):
         """Today's values for a unit notional."""
 
     @classmethod
-    def normal_vols(cls, model: "CalibratedModel", products: Sequence[Self]) -> Floats:
-        """The vols that those values imply, and NaN where they imply none."""
-        return np.full(len(products), np.nan)
+    def appraisals(cls, model: "CalibratedModel", products: Sequence[Self]) -> list[Appraisal]:
+        return [Appraisal(value) for value in cls.present_values(model, products).tolist()]
+
+    @classmethod
+    def revaluer(cls, model: "CalibratedModel", products: Sequence[Self]) -> Revaluer:
+        """`present_values` in models near this one. Risk calls it often, and needs only the first order."""
+        return lambda moved: cls.present_values(moved, products)
+
+    @property
+    def europeans(self) -> list["Option"]:
+        """The options of the kinds that markets quote, on whose vols this product's value rests."""
+        return []
 
 
 class Option(Product):
@@ -45,8 +79,14 @@ class Option(Product):
         return model.premiums(products)
 
     @classmethod
-    def normal_vols(cls, model: "CalibratedModel", products: Sequence[Self]) -> Floats:
-        return model.pricer(products).resolved_vols(model.parameters.vector)
+    def appraisals(cls, model: "CalibratedModel", products: Sequence[Self]) -> list[Appraisal]:
+        vols = model.pricer(products).resolved_vols(model.parameters.vector).tolist()
+        pairs = zip(model.premiums(products).tolist(), vols, strict=True)
+        return [Appraisal(value, None if isnan(vol) else vol) for value, vol in pairs]
+
+    @property
+    def europeans(self) -> list["Option"]:
+        return [self]
 
 
 class Swaption(Option):

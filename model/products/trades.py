@@ -1,20 +1,22 @@
-"""A user's own swaptions, caps and floors, and their values."""
+"""A user's own swaptions, caps, floors and swaps, and their values."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from math import isfinite
 
-import numpy as np
-
+from model.calibration.backing import caveats
 from model.checks.scale import percent
 from model.curves.curve import CurveSet
 from model.errors import InputError, suggestion
 from model.market.quotes import BP, Strike, term_label
 from model.pricing.book import Book
 from model.pricing.calibrated import CalibratedModel
-from model.products.options import Product, option_of
+from model.products.bermudans import Bermudan, exercisable
+from model.products.options import ExerciseDate, Product, option_of
+from model.products.swaps import Swap
 from model.products.underlyings import Underlyings
+from model.results import Calibration
 from model.support.compiled import reproducible
 
 TRADE_KINDS = {
@@ -22,16 +24,21 @@ TRADE_KINDS = {
     "receiver": ("swaption", False),
     "cap": ("cap", True),
     "floor": ("floor", False),
+    "payer_swap": ("swap", True),
+    "receiver_swap": ("swap", False),
 }
 """The instrument of each kind, and whether it is a call on the rate."""
+EXERCISE_STYLES = ("european", "bermudan")
 _FURTHEST_STRIKE = 0.3
 
 
 @dataclass(frozen=True, slots=True)
 class Trade:
-    """A `payer` or `receiver` swaption, a `cap` or a `floor`. A negative notional is a short position.
+    """A `payer` or `receiver` swaption, a `cap` or `floor`, or a `payer_swap` or `receiver_swap`.
 
-    `start` is a swaption's expiry, or a cap's start (empty for spot). A caplet is a cap of one period.
+    `start` is a swaption's first expiry, or the start of a cap or swap (empty for spot). A caplet is a cap
+    of one period, and a negative notional is a short position. A `bermudan` swaption can be exercised
+    before each fixed period or, if any are given, on its `exercise_dates`: periods or ISO dates.
 
     >>> Trade("payer", "5Y", "10Y", "+50bp", notional=1e6).label
     'payer 5Yx10Y +50bp'
@@ -45,17 +52,26 @@ class Trade:
     notional: float = 1.0
     id: str = ""
     where: str = ""
+    exercise: str = "european"
+    exercise_dates: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.instrument not in TRADE_KINDS:
             raise self.error(f"its instrument is not known. {suggestion(self.instrument, TRADE_KINDS)}")
         if not isfinite(self.notional):
             raise self.error(f"its notional is {self.notional}. Give a finite number.")
+        if self.exercise not in EXERCISE_STYLES:
+            raise self.error(f"its exercise is not known. {suggestion(self.exercise, EXERCISE_STYLES)}")
+        if self.exercise == "bermudan" and TRADE_KINDS[self.instrument][0] != "swaption":
+            raise self.error("only a payer or receiver swaption can be Bermudan. Check its instrument.")
+        if self.exercise_dates and self.exercise != "bermudan":
+            raise self.error("it has exercise dates. Make its exercise bermudan, or leave them out.")
 
     @property
     def label(self) -> str:
         term = term_label(self.start, self.tenor)
-        return " ".join(filter(None, (self.instrument, term, self.strike, self.index)))
+        style = "" if self.exercise == "european" else self.exercise
+        return " ".join(filter(None, (style, self.instrument, term, self.strike, self.index)))
 
     def error(self, problem: str) -> InputError:
         return InputError(f"{self.where + ': ' if self.where else ''}{self.label}: {problem}")
@@ -63,7 +79,11 @@ class Trade:
 
 @dataclass(frozen=True, slots=True)
 class Valuation:
-    """`price` is today's value of the whole notional. The vol is None if the price is too small to tell."""
+    """`price` is today's value of the whole notional, and `std_error` its error if it is by Monte Carlo.
+
+    Only a European option has a vol, and only if its price is large enough to tell it. Only a Bermudan has
+    `exercises`; its forward and annuity are those of the swap of the first.
+    """
 
     trade: Trade
     index: str
@@ -72,6 +92,28 @@ class Valuation:
     annuity: float
     model_vol_bp: float | None
     price: float
+    std_error: float | None = None
+    exercises: tuple[ExerciseDate, ...] = ()
+
+    @property
+    def dearest_european(self) -> ExerciseDate | None:
+        return max(self.exercises, key=lambda each: abs(each.european_price), default=None)
+
+    @property
+    def switch_value(self) -> float | None:
+        """What the choice of the date adds to the dearest European."""
+        dearest = self.dearest_european
+        return None if dearest is None else self.price - dearest.european_price
+
+
+def _product(trade: Trade, underlyings: Underlyings, today: date) -> Product:
+    (instrument, is_call), terms = TRADE_KINDS[trade.instrument], (trade.start, trade.tenor)
+    if instrument == "swap":
+        return Swap(underlyings.plain_swap(*terms, trade.index), Strike.parse(trade.strike), is_call)
+    if trade.exercise == "bermudan":
+        swap = exercisable(underlyings.dated_swap(*terms, trade.index), trade.exercise_dates, today)
+        return Bermudan(swap, Strike.parse(trade.strike), is_call)
+    return replace(option_of(underlyings, instrument, *terms, trade.strike, trade.index), is_call=is_call)
 
 
 def products_of(trades: Sequence[Trade], curves: CurveSet, extrapolate: bool = False) -> list[Product]:
@@ -81,10 +123,8 @@ def products_of(trades: Sequence[Trade], curves: CurveSet, extrapolate: bool = F
     underlyings, products = Underlyings(curves.today, curves.currency, curves.conventions), []
     for trade in trades:
         try:
-            instrument, is_call = TRADE_KINDS[trade.instrument]
-            option = option_of(underlyings, instrument, trade.start, trade.tenor, trade.strike, trade.index)
-            products.append(replace(option, is_call=is_call))
-            underlying = option.underlying
+            products.append(_product(trade, underlyings, curves.today))
+            underlying = products[-1].underlying
             short = curves.short_curve(underlying.index, underlying.last_payment)
         except InputError as error:
             raise trade.error(str(error)) from None
@@ -109,7 +149,7 @@ def price(model: CalibratedModel, trades: Sequence[Trade], extrapolate: bool = F
     with reproducible():
         products = products_of(trades, model.curves, extrapolate)
         book = Book(products, model.curves, model.local_weights)
-        vols, values = model.normal_vols(products) / BP, model.present_values(products)
+        appraisals = model.appraisals(products)
     return [
         Valuation(
             trade=trade,
@@ -117,8 +157,28 @@ def price(model: CalibratedModel, trades: Sequence[Trade], extrapolate: bool = F
             strike_rate=float(book.strikes[i]),
             forward=float(book.forwards[i]),
             annuity=float(book.annuities[i]),
-            model_vol_bp=None if np.isnan(vols[i]) else float(vols[i]),
-            price=float(trade.notional * values[i]),
+            model_vol_bp=None if vol is None else vol / BP,
+            price=trade.notional * value,
+            std_error=None if error is None else abs(trade.notional) * error,
+            exercises=tuple(replace(e, european_price=trade.notional * e.european_price) for e in exercises),
         )
-        for i, trade in enumerate(trades)
+        for i, (trade, (value, vol, error, exercises)) in enumerate(zip(trades, appraisals, strict=True))
     ]
+
+
+def trade_caveats(
+    calibration: Calibration, model: CalibratedModel, trades: Sequence[Trade]
+) -> list[str | None]:
+    """For each trade, a sentence if no quote backs it or the model misses the quotes around it.
+
+    A Bermudan is judged by those of its Europeans that are worth at least half of the dearest.
+    """
+    found: list[str | None] = []
+    for product in products_of(trades, model.curves, extrapolate=True):
+        options = product.europeans
+        if len(options) > 1:
+            values = model.premiums(options)
+            options = [options[i] for i in (-values).argsort() if values[i] >= values.max() / 2]
+        sentences = caveats(calibration, Book(options, model.curves)) if options else []
+        found.append(next(filter(None, sentences), None))
+    return found

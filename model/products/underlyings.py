@@ -52,12 +52,20 @@ class Underlyings:
         """The swap that starts on the spot date of a swaption's expiry."""
         return self._shared("swaption", self._swap, expiry, tenor, index)
 
+    def dated_swap(self, expiry: str, tenor: str, index: str = "") -> Underlying:
+        """The same for an expiry that may have passed, as a Bermudan's first one may."""
+        return self._shared("swaption", self._dated_swap, expiry, tenor, index)
+
+    def plain_swap(self, start: str, tenor: str, index: str = "") -> Underlying:
+        """A swap with no option on it. An empty `start` is spot."""
+        return self._shared("swaption", self._plain_swap, start, tenor, index)
+
     def strip(self, start: str, tenor: str, index: str = "") -> Underlying:
         """The periods of a cap or floor. An empty `start` is spot."""
         return self._shared("cap", self._strip, start, tenor, index)
 
     def _shared(self, instrument: str, dated: _Dater, start: str, tenor: str, name: str) -> Underlying:
-        label = instrument, start, tenor, name
+        label = dated.__name__, start, tenor, name
         if label not in self._by_label:
             begins, length = period_or_date(start) if start else None, period_or_date(tenor)
             expiry_years, tenor_years = self._years(begins), self._years(length)
@@ -85,17 +93,31 @@ class Underlyings:
         start = index.spot(expiry)
         return np.array([expiry.toordinal()]), index.floating_leg(start, tenor), index.fixed_leg(start, tenor)
 
-    def _strip(self, index: IndexConvention, begins: Term | None, tenor: Term) -> _Dates:
-        """A spot-starting cap on a term index leaves out its first period, which fixes today."""
+    def _dated_swap(self, index: IndexConvention, expiry: Term | None, tenor: Term) -> _Dates:
+        if not isinstance(expiry, date):
+            return self._swap(index, expiry, tenor)
+        start = index.spot(expiry)
+        return np.array([expiry.toordinal()]), index.floating_leg(start, tenor), index.fixed_leg(start, tenor)
+
+    def _plain_swap(self, index: IndexConvention, begins: Term | None, tenor: Term) -> _Dates:
+        start = self._start(index, begins)
+        return np.array([start.toordinal()]), index.floating_leg(start, tenor), index.fixed_leg(start, tenor)
+
+    def _start(self, index: IndexConvention, begins: Term | None) -> date:
         start = index.start_date(self._today, begins)
         if start < (self._today if index.is_overnight else index.spot(self._today)):
             raise InputError(f"it began on {start}, and rates already fixed are not priced. Start it later.")
+        return start
+
+    def _strip(self, index: IndexConvention, begins: Term | None, tenor: Term) -> _Dates:
+        """A spot-starting cap on a term index leaves out its first period, which fixes today."""
+        start = self._start(index, begins)
         if index.is_overnight:
             leg = index.floating_leg(start, tenor, self._market.overnight_caplet_months)
             return leg.ends, leg, leg
         leg = index.floating_leg(start, tenor)
         starts = map(date.fromordinal, leg.starts)
-        fixings = [dates.add_business_days(index.calendar, day, -index.spot_lag) for day in starts]
+        fixings = [dates.add_business_days(index.fixing_days, day, -index.spot_lag) for day in starts]
         expiries = np.array([fixing.toordinal() for fixing in fixings])
         live = expiries > self._today.toordinal()
         if not live.any():

@@ -1,1 +1,5 @@
-"""Risk-neutral paths of a calibrated model: `paths` steps the state, and `scenarios` turns it into rates."""
+"""Risk-neutral paths of a calibrated model.
+
+`sampling` draws the normals, `paths` steps the state, `scenarios` turns it into rates, and `martingales`
+tests that the paths give back today's prices.
+"""

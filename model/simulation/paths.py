@@ -20,6 +20,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from model.dynamics.parameters import Parameters
+from model.simulation.sampling import Sampling, draw_normals
 from model.support.arrays import Floats
 
 HESTON_STEPS_A_YEAR = 48
@@ -36,7 +37,7 @@ class PathState(NamedTuple):
     variances: Floats
 
 
-class _Step(NamedTuple):
+class Step(NamedTuple):
     """The noise in (X, I) of Brownian motion k is `means[k]` dW_k, plus an independent part `roots[k]` z."""
 
     length: float
@@ -47,28 +48,40 @@ class _Step(NamedTuple):
     roots: Floats
 
 
-def _root(covariances: Floats) -> Floats:
+def _root(covariances: Floats, is_symmetric: bool) -> Floats:
+    """The symmetric root gives each normal the same meaning in every step, which Sobol points need."""
     sizes, directions = np.linalg.eigh(covariances)
-    return np.asarray(directions * np.sqrt(np.maximum(sizes, 0))[..., None, :])
+    root = directions * np.sqrt(np.maximum(sizes, 0))[..., None, :]
+    return np.asarray(root @ directions.mT if is_symmetric else root)
 
 
-def _step(parameters: Parameters, start: float, end: float) -> _Step:
+def _quadrature(parameters: Parameters, start: float, end: float) -> tuple[Floats, Floats]:
+    """Nodes as years before the end, and their weights in a mean. No panel spans a jump of the vols."""
+    fastest = parameters.of("lambda").max() + parameters.values.get("beta2", 0.0)
+    jumps = [end - knot for knot in parameters.knots.tolist() if start < knot < end]
+    nodes, weights = [], []
+    for near, far in pairwise([0.0, *sorted(jumps), end - start]):
+        panels = 1 + int((far - near) * fastest)
+        nodes.append(near + ((far - near) / panels * (np.arange(panels)[:, None] + (1 + _NODES) / 2)).ravel())
+        weights.append(np.tile(_WEIGHTS, panels) / (2 * panels) * ((far - near) / (end - start)))
+    return np.concatenate(nodes), np.concatenate(weights)
+
+
+def step_between(parameters: Parameters, start: float, end: float, is_symmetric: bool = False) -> Step:
     speeds, length = parameters.of("lambda"), end - start
-    panels = 1 + int(length * (speeds.max() + parameters.values["beta2"]))
-    left = (length / panels * (np.arange(panels)[:, None] + (1 + _NODES) / 2)).ravel()
-    weights = np.tile(_WEIGHTS, panels) / (2 * panels)
-    loads = parameters.eps(end - left)[:, None, None] * parameters.diffusion
+    left, weights = _quadrature(parameters, start, end)
+    loads = parameters.diffusions(end - left)
     on_x = np.exp(-speeds * left[:, None])[:, :, None] * loads
     on_integral = (parameters.bond_loadings(left)[:, :, None] * loads).sum(axis=1, keepdims=True)
     kernels = np.concatenate([on_x, on_integral], axis=1)
     means = np.einsum("u,uik->ki", weights, kernels)
     covariances = length * np.einsum("u,uik,ujk->kij", weights, kernels, kernels)
     if parameters.description.has_variances:
-        roots = _root(covariances - length * means[:, :, None] * means[:, None, :])
+        roots = _root(covariances - length * means[:, :, None] * means[:, None, :], is_symmetric)
     else:
-        roots = _root(covariances.sum(axis=0))
+        roots = _root(covariances.sum(axis=0), is_symmetric)
     decay, loadings = np.exp(-speeds * length), parameters.bond_loadings(np.array(length))
-    return _Step(length, decay, loadings, covariances, means, roots)
+    return Step(length, decay, loadings, covariances, means, roots)
 
 
 def _variance_step(
@@ -92,9 +105,13 @@ class PathGenerator:
     """Paths at increasing `times`, in years. The steps are worked out once for any number of batches."""
 
     def __init__(
-        self, parameters: Parameters, times: Sequence[float], steps_a_year: int = HESTON_STEPS_A_YEAR
+        self,
+        parameters: Parameters,
+        times: Sequence[float],
+        steps_a_year: int = HESTON_STEPS_A_YEAR,
+        sampling: Sampling = "random",
     ):
-        self._description = parameters.description
+        self._description, self._sampling = parameters.description, sampling
         self._variance = [parameters.of(name)[:, None] for name in ("kappa", "nu", "rhov")]
         self._steps = []
         for start, end in pairwise([0.0, *times]):
@@ -102,30 +119,36 @@ class PathGenerator:
             if not self._description.has_variances:
                 count = min(count, 1)
             edges = np.linspace(start, end, count + 1).tolist()
-            self._steps.append([_step(parameters, *span) for span in pairwise(edges)])
+            self._steps.append(
+                [step_between(parameters, a, b, sampling == "sobol") for a, b in pairwise(edges)]
+            )
 
     def states(self, paths: int, rng: np.random.Generator) -> Iterator[PathState]:
         """The state of a batch of paths at each time."""
         n, width = self._description.factors, paths if self._description.has_variances else 1
         state = PathState(np.zeros((n, paths)), np.zeros((n, n, width)), np.zeros(paths), np.ones((n, width)))
+        shape = (n, n + 3, paths) if self._description.has_variances else (n + 1, paths)
+        draws = draw_normals(
+            self._sampling, [step.length for steps in self._steps for step in steps], shape, rng
+        )
         for steps in self._steps:
             for step in steps:
-                state = self._advanced(state, step, rng)
+                state = self._advanced(state, step, next(draws))
             yield state
 
-    def _advanced(self, state: PathState, step: _Step, rng: np.random.Generator) -> PathState:
+    def _advanced(self, state: PathState, step: Step, normals: Floats) -> PathState:
         x, y, integral, v = state
-        n, paths = x.shape
+        n = len(x)
         following = average = v
         if self._description.has_variances:
-            (kappa, nu, rhov), normals = self._variance, rng.standard_normal((n, n + 3, paths))
+            kappa, nu, rhov = self._variance
             following, expected, surprise = _variance_step(v, kappa, nu, step.length, normals[:, 0])
             average = (v + following) / 2
             along, across = rhov * np.sqrt((v + expected) / 2) * surprise, np.sqrt((1 - rhov**2) * average)
             noise = step.means.T @ (along + across * normals[:, 1]) * np.sqrt(step.length)
             noise += (np.sqrt(average)[:, None] * (step.roots @ normals[:, 2:])).sum(axis=0)
         else:
-            noise = step.roots @ rng.standard_normal((n + 1, paths))
+            noise = step.roots @ normals
         q = np.tensordot(step.covariances, average, axes=(0, 0))
         pulled = np.tensordot(step.loadings, y, axes=(0, 0))
         return PathState(

@@ -1,23 +1,25 @@
 """Scenarios of all the curves, in batches of bounded size."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from itertools import count, pairwise, takewhile
+from math import ceil
 
 import numpy as np
 
 from model.curves.curve import CurveSet
 from model.dynamics.state import MarketState
-from model.errors import InputError
+from model.errors import InputError, suggestion
 from model.market import dates
 from model.market.periods import Period, period_or_date
 from model.pricing.calibrated import CalibratedModel
 from model.simulation.paths import PathGenerator
+from model.simulation.sampling import GROUP_PATHS, Sampling
 from model.support.arrays import Floats
 
 BATCH_PATHS = 5000
-"""Paths are drawn in batches of this many, so a path depends on the seed and its number, not on the total."""
+"""Rounded up to whole groups. Whole batches are drawn, so a path does not depend on how many there are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,25 +31,35 @@ class Scenario:
     numeraire: Floats
 
 
-def simulate(model: CalibratedModel, days: Sequence[date], paths: int, seed: int = 0) -> Iterator[Scenario]:
-    """Each batch of risk-neutral paths on each date in turn. The numeraire is the bank account."""
+def simulate(
+    model: CalibratedModel, days: Sequence[date], paths: int, seed: int = 0, sampling: Sampling = "random"
+) -> Iterator[Scenario]:
+    """Each batch of risk-neutral paths on each date in turn. The numeraire is the bank account.
+
+    `antithetic` paths come in mirrored pairs, and `sobol` paths in independently scrambled groups of 512.
+    """
     curves = model.curves
+    if sampling not in GROUP_PATHS:
+        raise InputError(f"The sampling {sampling!r} is not known. {suggestion(sampling, GROUP_PATHS)}")
     if paths < 1 or seed < 0:
         raise InputError(
             f"Cannot simulate {paths} paths with the seed {seed}. Give a path or more, and a seed >= 0."
         )
     if not days or days[0] < curves.today or any(later <= earlier for earlier, later in pairwise(days)):
         raise InputError(f"Simulation dates must increase, and start on or after {curves.today}.")
-    return _batches(model, days, paths, seed)
+    return _batches(model, days, paths, seed, sampling)
 
 
-def _batches(model: CalibratedModel, days: Sequence[date], paths: int, seed: int) -> Iterator[Scenario]:
+def _batches(
+    model: CalibratedModel, days: Sequence[date], paths: int, seed: int, sampling: Sampling
+) -> Iterator[Scenario]:
     ordinals = np.array([day.toordinal() for day in days])
-    generator = PathGenerator(model.parameters, model.curves.years(ordinals).tolist())
+    generator = PathGenerator(model.parameters, model.curves.years(ordinals).tolist(), sampling=sampling)
+    size = GROUP_PATHS[sampling] * ceil(BATCH_PATHS / GROUP_PATHS[sampling])
     discounts = model.curves.discount_factors(ordinals)
-    for first in range(0, paths, BATCH_PATHS):
-        kept = slice(min(paths - first, BATCH_PATHS))
-        states = generator.states(BATCH_PATHS, np.random.default_rng([seed, first]))
+    for first in range(0, paths, size):
+        kept = slice(min(paths - first, size))
+        states = generator.states(size, np.random.default_rng([seed, first]))
         for day, discount, (x, y, integral, _) in zip(days, discounts, states, strict=True):
             state = model.state(day, x.T[kept], np.moveaxis(y, -1, 0)[kept])
             yield Scenario(first, state, np.exp(integral[kept]) / discount)
@@ -72,16 +84,28 @@ class ScenarioColumns:
             columns |= {f"swap_{index}_{tenor}": state.swap_rate(index, tenor) for tenor in self.swap_tenors}
         return columns
 
+    @property
+    def _longest(self) -> str:
+        return max(("1Y", *self.bond_tenors, *self.swap_tenors), key=lambda tenor: Period.parse(tenor).years)
+
+    def with_usual_indices(self, curves: CurveSet, last: date, extrapolate: bool) -> "ScenarioColumns":
+        """The indices that discount and that options are on, and each other whose curve is long enough."""
+        end = date_after(curves, last, self._longest).toordinal()
+        main = curves.discount_index, curves.conventions.currency(curves.currency).option_index
+        names = (
+            name
+            for name in curves.indices
+            if extrapolate or name in main or not curves.short_curve(name, end)
+        )
+        return replace(self, indices=tuple(names))
+
     def check(self, curves: CurveSet, last: date, extrapolate: bool = False) -> None:
         """Refuse an index without a curve, and rates that run past the quoted curves."""
-        longest = max(
-            ("1Y", *self.bond_tenors, *self.swap_tenors), key=lambda tenor: Period.parse(tenor).years
-        )
-        end = date_after(curves, last, longest)
+        end = date_after(curves, last, self._longest)
         for index in (curves.discount_index, *self.indices):
             if (name := curves.short_curve(index, end.toordinal())) and not extrapolate:
                 raise InputError(
-                    f"The {longest} rates of {last} run to {end}, and the {name} curve stops on "
+                    f"The {self._longest} rates of {last} run to {end}, and the {name} curve stops on "
                     f"{date.fromordinal(curves.last_day(name))}. Use earlier dates or shorter tenors, or "
                     "pass --extrapolate for flat forwards."
                 )

@@ -74,7 +74,7 @@ ATM = ("swaption", "4Y", "6Y", "ATM", "EURIBOR-6M")
 def test_with_an_exact_fit():
     settings = CalibrationSettings(exact_fit={"subset": "coterminal:10Y"}, starts=8)
     risk = assert_agree_with_running_again(quoted_day(), settings, [SWAP, OIS, ATM])
-    assert (len(risk.deltas), len(risk.vegas)) == (30, 9)
+    assert (len(risk.deltas), len(risk.vegas)) == (30, 144)
 
 
 @pytest.mark.slow

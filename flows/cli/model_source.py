@@ -1,0 +1,49 @@
+"""The model that `price` and `simulate` use: a stored calibration, or a file that `export` wrote."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from flows.cli.display import warn_if_rejected
+from flows.cli.options import LATEST, Lookup
+from flows.cli.output import note
+from flows.settings import load_settings
+from model.errors import InputError
+from model.pricing.calibrated import CalibratedModel
+from storage.exports.document import read_document
+from storage.records import StoredCalibration
+
+ModelFile = Annotated[
+    Path | None, Parameter(name="--model-file", help="An exported model.json, in place of the database.")
+]
+
+
+@dataclass(frozen=True, eq=False)
+class ModelSource:
+    model: CalibratedModel
+    label: str
+    identity: dict[str, Any]
+    stored: StoredCalibration | None = None
+
+
+def stored_calibration(lookup: Lookup) -> StoredCalibration:
+    settings = load_settings()
+    with settings.open_store() as store:
+        stored = lookup.load(store, settings)
+    warn_if_rejected(stored.record)
+    return stored
+
+
+def model_source(lookup: Lookup, model_file: Path | None) -> ModelSource:
+    if model_file is None:
+        stored = stored_calibration(lookup)
+        model = CalibratedModel.of(stored.calibration, stored.record.settings)
+        return ModelSource(model, stored.record.label, stored.record.identity, stored)
+    if lookup != LATEST:
+        raise InputError("--model-file says it all. Leave out --id, --date, --currency and --model.")
+    document, model = read_document(model_file)
+    if not document.origin.is_released:
+        note(f"Warning: {model_file} is from a day that was not released. Do not rely on its figures.")
+    return ModelSource(model, document.label, document.origin.model_dump())

@@ -1,0 +1,157 @@
+"""A calibration in the terms of an engine that knows less than we do.
+
+Other engines have no stochastic basis, no local weights and no stochastic variance, and they hold curves as
+discount factors. Dropping `eta` alone would misprice every swaption, so what is left is fitted again to the
+day's basket, on the curves as that engine will hold them. The stored results hold all that this needs.
+"""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from model.calibration.basket import basket_weights, nearest_the_money
+from model.calibration.fitting import correlation_target, objective_of
+from model.calibration.preparation import Market
+from model.calibration.search import search
+from model.curves.bootstrap import CurveBuild
+from model.curves.curve import Curve, CurveSet
+from model.dynamics.covariance import lower_root
+from model.dynamics.description import family
+from model.dynamics.parameters import Parameters
+from model.market.quotes import BP, DayQuotes, Quote
+from model.pricing.book import Book
+from model.pricing.calibrated import CalibratedModel
+from model.products.options import Option, option_of
+from model.products.underlyings import Underlyings
+from model.results import Calibration, VolError
+from model.settings import CalibrationSettings
+from model.support.arrays import Floats
+from model.support.compiled import reproducible
+
+_DROPPED = ("eta", "kappa", "nu", "rhov")
+_CONSTANT_VOLS = {"beta0": 1.0, "beta1": 0.0, "beta2": 1.0}
+_G2_SPEEDS = (1e-4, 10.0)
+"""QuantLib's G2 divides by the squares of its mean reversions."""
+
+_CUBIC_SAMPLING_DAYS = 7
+_PIECE_CHANGE, _PIECES_YEARS = 0.015, 60
+_WEEKS_A_YEAR = 52
+
+
+@dataclass(frozen=True, eq=False)
+class Refit:
+    """`rows`, `options` and `vols_bp`, which are this model's, run over the quotes of the stored basket."""
+
+    model: CalibratedModel
+    is_refitted: bool
+    rows: list[VolError]
+    options: list[Option]
+    vols_bp: Floats
+    largest_forward_gap_bp: float
+    """Between the forwards of the basket on these curves and on the stored ones."""
+
+    @property
+    def from_market_bp(self) -> Floats:
+        return np.subtract(self.vols_bp, [row.market_vol_bp for row in self.rows])
+
+    @property
+    def from_stored_bp(self) -> Floats:
+        return np.subtract(self.vols_bp, [row.model_vol_bp for row in self.rows])
+
+
+def as_hull_white(calibration: Calibration, settings: CalibrationSettings) -> Refit:
+    """The same factors and the same kind of vol shape. A model that has nothing to drop is left as it is."""
+    stored = CalibratedModel.of(calibration, settings)
+    parameters = stored.parameters
+    if not (parameters.is_heston or parameters.of("eta").any() or stored.local_weights or stored.is_frozen):
+        return _refit(calibration, stored, None)
+    fixed, bounds = (
+        {name: value for name, value in given.items() if family(name) not in _DROPPED}
+        for given in (settings.fixed, settings.bounds)
+    )
+    name = f"wg{parameters.factors}{'t' if parameters.description.is_piecewise else ''}"
+    return _refit(
+        calibration, stored, settings.model_copy(update={"model": name, "fixed": fixed, "bounds": bounds})
+    )
+
+
+def as_constant_g2(calibration: Calibration, settings: CalibrationSettings) -> Refit:
+    """Two factors with constant vols."""
+    terms = {
+        "model": "wg2",
+        "fixed": _CONSTANT_VOLS,
+        "bounds": dict.fromkeys(("lambda1", "lambda2"), _G2_SPEEDS),
+    }
+    return _refit(calibration, CalibratedModel.of(calibration, settings), settings.model_copy(update=terms))
+
+
+def _refit(calibration: Calibration, stored: CalibratedModel, settings: CalibrationSettings | None) -> Refit:
+    rows, curves = [row for row in calibration.vol_errors if row.in_fit], _as_discount_factors(stored.curves)
+    underlyings = Underlyings(curves.today, curves.currency, curves.conventions)
+    options = [option_of(underlyings, r.instrument, r.expiry, r.tenor, r.strike, r.index) for r in rows]
+    with reproducible():
+        book = Book(options, curves)
+        parameters = (
+            stored.parameters if settings is None else _fitted(calibration, rows, options, book, settings)
+        )
+        model = CalibratedModel(curves, parameters)
+        gap = np.abs(book.forwards - [row.forward for row in rows]).max() / BP
+        return Refit(model, settings is not None, rows, options, model.vols(options) / BP, float(gap))
+
+
+def _fitted(
+    calibration: Calibration,
+    rows: list[VolError],
+    options: list[Option],
+    book: Book,
+    settings: CalibrationSettings,
+) -> Parameters:
+    """With the run's own weights and limits. Having no smile, it takes the strikes nearest the money."""
+    etas = {f"eta{i + 1}": 0.0 for i in range(settings.description.factors)}
+    settings = settings.model_copy(update={"fixed": settings.fixed | etas, "pricer": "exact"})
+    quotes = tuple(
+        Quote(r.instrument, r.index, r.expiry, r.tenor, r.strike, "normal_vol", r.market_vol_bp * BP)
+        for r in rows
+    )
+    is_central = np.isin(np.arange(len(rows)), nearest_the_money(book, range(len(rows))))
+    any_strike = settings.model_copy(
+        update={"basket": settings.basket.model_copy(update={"max_offset_bp": 1e4})}
+    )
+    weights = basket_weights(quotes, book, is_central, any_strike)
+    day, vols = DayQuotes(calibration.date, calibration.currency, quotes), np.array([q.value for q in quotes])
+    market = Market(day, settings, CurveBuild(book.curves, (), ()), quotes, tuple(options), vols, weights, ())
+    objective = objective_of(market, correlation_target(calibration))
+    theta = objective.space.decode(search(objective, settings).point)
+    return Parameters(dict(zip(objective.space.names, theta.tolist(), strict=True)))
+
+
+def _as_discount_factors(curves: CurveSet) -> CurveSet:
+    """Each curve as discount factors that are log-linear between dates."""
+    plain = {}
+    for name in curves.indices:
+        curve = curves.curves[name].as_discount(curves.conventions.index(name))
+        days = curve.nodes
+        if curve.interpolation != "log_linear":
+            days = np.union1d(days, np.arange(curves.today.toordinal(), days[-1], _CUBIC_SAMPLING_DAYS))
+        days = days[days > curves.today.toordinal()]
+        plain[name] = Curve(curves.today, days, curve.at(days))
+    return replace(curves, curves=plain)
+
+
+def constant_pieces(parameters: Parameters) -> tuple[list[float], list[Floats]]:
+    """Years, and one more diffusion [factor, Brownian motion] than years, which are constant between them.
+
+    A smooth shape is cut wherever it has moved by 1.5%, and each piece keeps its variance.
+    """
+    if len(knots := parameters.knots):
+        return knots.tolist(), list(parameters.diffusions(np.append(0.0, knots)))
+    weekly = parameters.diffusions((np.arange(_PIECES_YEARS * _WEEKS_A_YEAR) + 0.5) / _WEEKS_A_YEAR)
+    levels, cuts = np.log(np.linalg.norm(weekly, axis=(1, 2)) + 1e-300).tolist(), [0]
+    for week, level in enumerate(levels):
+        if abs(level - levels[cuts[-1]]) > _PIECE_CHANGE:
+            cuts.append(week)
+    variances = [
+        (weekly[first:last] @ weekly[first:last].mT).mean(axis=0) for first, last in pairwise([*cuts, None])
+    ]
+    return [week / _WEEKS_A_YEAR for week in cuts[1:]], list(map(lower_root, variances))

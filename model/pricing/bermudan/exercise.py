@@ -1,0 +1,95 @@
+"""What exercising is worth, and what a method must say about the best time to do it.
+
+On each exercise date the rest of the swap is the sum of lognormals of `model.pricing.flows`,
+sum_j a_j exp(v_j.X - v_j.Y.v_j/2). The curves enter through the amounts a_j alone.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from model.dynamics.local import local_terms
+from model.market.dates import DAYS_A_YEAR
+from model.pricing.book import Book
+from model.pricing.calibrated import CalibratedModel
+from model.products.underlyings import Underlying
+from model.support.arrays import Flags, Floats, Ints
+
+
+def entered_starts(swap: Underlying, days: Ints) -> Ints:
+    """For exercise on each day, the start of the swap that it brings: the next that both legs share."""
+    starts = np.intersect1d(swap.fixed.starts, swap.floating.starts)
+    return np.asarray(starts[np.searchsorted(starts, days)])
+
+
+def flow_amounts(book: Book) -> list[Floats]:
+    """The a_j of each product, to its holder: the shifted floating flows, the shifts, the coupons."""
+    floating, fixed, (interest, _, shift) = book.floating, book.fixed, book.period_terms
+    floating_cuts, fixed_cuts = (np.flatnonzero(np.diff(leg.owner)) + 1 for leg in (floating, fixed))
+    shifted = np.split(floating.discounts * (shift + interest), floating_cuts)
+    shifts = np.split(floating.discounts * shift, floating_cuts)
+    coupons = np.split(fixed.discounts * fixed.accruals, fixed_cuts)
+    amounts = []
+    for product, swap, strike in zip(book.options, book.underlying_of, book.strikes, strict=True):
+        to_payer = np.concatenate([shifted[swap], -shifts[swap], -strike * coupons[swap]])
+        amounts.append(to_payer if product.is_call else -to_payer)
+    return amounts
+
+
+@dataclass(frozen=True, eq=False)
+class Exercises:
+    """A swap that can be entered on each of its `expiries`, from its next fixed period on."""
+
+    swap: Underlying
+    amounts: Floats
+
+    @cached_property
+    def is_live(self) -> Flags:
+        """As [date, flow]: whether exercising on that date still brings that flow."""
+        floating, fixed = self.swap.floating, self.swap.fixed
+        entered = entered_starts(self.swap, self.swap.expiries)
+        return np.asarray(
+            np.concatenate([floating.starts, floating.starts, fixed.starts]) >= entered[:, None]
+        )
+
+    @cached_property
+    def live_amounts(self) -> Floats:
+        return np.where(self.is_live, self.amounts, 0.0)
+
+    def loadings(self, model: CalibratedModel) -> Floats:
+        """v_j as [date, flow, factor]."""
+        swap, floating, parameters = self.swap, self.swap.floating, model.parameters
+        days = np.concatenate([floating.starts, floating.ends, floating.payments, swap.fixed.payments])
+        b = parameters.bond_loadings(np.maximum(days - swap.expiries[:, None], 0) / DAYS_A_YEAR)
+        start, end, payment, coupon = np.split(b, len(floating.ends) * np.arange(1, 4), axis=1)
+        qhat, _ = local_terms(model.local_weights, swap.index, floating.ends, floating.accruals)
+        g = qhat[:, None] * np.exp(-parameters.of("eta") * swap.convention.tenor_years) * (end - start)
+        return np.concatenate([g - payment, -payment, -coupon], axis=1)
+
+
+class Slopes(NamedTuple):
+    """How a value changes while the rule of exercise is held. For the best rule, that is its derivative."""
+
+    by_amounts: Floats
+    change_with_dynamics: Callable[[CalibratedModel], float]
+    """Under slightly different parameters or qhat, with the amounts held."""
+
+
+class Solution(ABC):
+    """A Bermudan's value for a unit notional, and the rule of exercise that gives it."""
+
+    value: float
+    std_error: float | None = None
+    controls: Floats
+    """How many of each date's European the value holds as a control variate. `slopes` leaves those out."""
+
+    @abstractmethod
+    def probabilities(self) -> Floats:
+        """The risk-neutral probability of exercise on each date."""
+
+    @abstractmethod
+    def slopes(self) -> Slopes: ...

@@ -1,0 +1,82 @@
+"""A Bermudan's price and a book's first-order changes, by the method that suits the model.
+
+Both methods follow the exact dynamics. A model that was fitted by the frozen formula meets the market only
+through that formula, so its Bermudan is its own dearest European plus the exact switch value.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from model.pricing.bermudan.exercise import Exercises, Solution, flow_amounts
+from model.pricing.bermudan.grid import GridSolution
+from model.pricing.bermudan.regression import RegressionSolution
+from model.pricing.book import Book
+from model.pricing.calibrated import CalibratedModel
+from model.products.options import Appraisal, ExerciseDate, Option, Product
+from model.support.arrays import Floats
+
+
+def _exact(model: CalibratedModel) -> CalibratedModel:
+    return replace(model, is_frozen=False)
+
+
+def _amounts(model: CalibratedModel, products: Sequence[Product]) -> list[Floats]:
+    return flow_amounts(Book(products, model.curves, model.local_weights))
+
+
+def _solve(model: CalibratedModel, product: Product, exact_europeans: Floats) -> Solution:
+    exercises = Exercises(product.underlying, _amounts(model, [product])[0])
+    if model.parameters.factors <= 2 and not model.parameters.is_heston:
+        return GridSolution(model, exercises)
+    return RegressionSolution(model, exercises, exact_europeans)
+
+
+def appraisal(model: CalibratedModel, product: Product) -> Appraisal:
+    options = product.europeans
+    exact = _exact(model).premiums(options)
+    europeans = model.premiums(options) if model.is_frozen else exact
+    solution = _solve(model, product, exact)
+    switch_value = max(solution.value - exact[europeans.argmax()], 0.0)
+    probabilities = np.clip(solution.probabilities(), 0, 1).tolist()
+    exercises = tuple(
+        ExerciseDate(
+            date.fromordinal(swap.expiries[0]), date.fromordinal(swap.fixed.starts[0]), value, chance
+        )
+        for swap, value, chance in zip(
+            (option.underlying for option in options), europeans.tolist(), probabilities, strict=True
+        )
+    )
+    return Appraisal(float(europeans.max() + switch_value), None, solution.std_error, exercises)
+
+
+class Linearised:
+    """The values of a book of Bermudans near a model, up to a constant. Each is solved once."""
+
+    def __init__(self, model: CalibratedModel, products: Sequence[Product]) -> None:
+        self._model, self._products, self._slopes = model, products, []
+        self._exact_holdings: list[tuple[int, Option, float]] = []
+        self._frozen_holdings: list[tuple[int, Option, float]] = []
+        for owner, product in enumerate(products):
+            options = product.europeans
+            solution = _solve(model, product, _exact(model).premiums(options))
+            self._slopes.append(solution.slopes())
+            controls = zip(options, solution.controls.tolist(), strict=True)
+            self._exact_holdings += [(owner, option, amount) for option, amount in controls if amount]
+            if model.is_frozen:
+                dearest = options[model.premiums(options).argmax()]
+                self._exact_holdings.append((owner, dearest, -1.0))
+                self._frozen_holdings.append((owner, dearest, 1.0))
+
+    def __call__(self, moved: CalibratedModel) -> Floats:
+        pairs = zip(self._slopes, _amounts(moved, self._products), strict=True)
+        values = np.array([slopes.by_amounts @ amounts for slopes, amounts in pairs])
+        if moved.parameters is not self._model.parameters or moved.local_weights != self._model.local_weights:
+            values += [slopes.change_with_dynamics(moved) for slopes in self._slopes]
+        for model, holdings in ((_exact(moved), self._exact_holdings), (moved, self._frozen_holdings)):
+            if holdings:
+                owners, options, amounts = zip(*holdings, strict=True)
+                values += np.bincount(owners, np.array(amounts) * model.premiums(options), len(values))
+        return values

@@ -1,0 +1,99 @@
+"""How the optimum of a fit moves when its objective does.
+
+The objective's gradient g stays zero, so the point moves by -H^-1 dg, with H the full Hessian. Parameters on
+a bound stay there, and a limit that binds goes on binding.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from model.calibration.descent import descend
+from model.calibration.objective import Objective
+from model.calibration.search import effort_for
+from model.market.quotes import BP
+from model.pricing.gaussian import Pricer
+from model.support.arrays import Floats
+
+_POINT_STEP = 1e-4
+_SHARE_OF_BP = 0.02
+
+
+class Optimum:
+    """A *move* is a change of the point's coordinates that are not on a bound."""
+
+    def __init__(self, objective: Objective, point: Floats) -> None:
+        space = objective.space
+        if effort_for(space).is_repeatable:  # in a flat valley, what gradient is left would swamp the Hessian
+            point = descend(objective.exact, point[None], space.box, 300, 1e-14, 1e-11).points[0]
+        self.objective, self.point = objective.with_binding_held(point), point
+        self._is_moving = ~space.is_at_bound(point)[space.is_free]
+        self._rows, self._jacobian = self._residuals(self.objective, point)
+
+    def _residuals(self, objective: Objective, point: Floats) -> tuple[Floats, Floats]:
+        rows, jacobian = objective.exact(point[None])
+        return rows[0], jacobian[0][:, self._is_moving]
+
+    def slopes(self, function: Callable[[Floats], Floats], size: int) -> Floats:
+        """The derivatives of a function of the point, which gives `size` values, as [value, move]."""
+        (low, high), slopes = self.objective.space.box, []
+        for axis in np.flatnonzero(self._is_moving).tolist():
+            above, below = np.clip(
+                self.point + np.outer([1, -1], _POINT_STEP * np.eye(len(low))[axis]), low, high
+            )
+            slopes.append((function(above) - function(below)) / (above[axis] - below[axis]))
+        return np.reshape(slopes, (len(slopes), size)).T
+
+    @cached_property
+    def _inverse_hessian(self) -> Floats:
+        size = self._jacobian.shape[1]
+        hessian = self.slopes(lambda point: self._rows @ self._residuals(self.objective, point)[1], size)
+        hessian += self._jacobian.T @ self._jacobian
+        return np.asarray(np.linalg.pinv((hessian + hessian.T) / 2, rcond=1e-12, hermitian=True), float)
+
+    def move_after(self, pricer: Pricer, targets: Floats) -> Floats:
+        """On slightly different curves and vols, up to a constant."""
+        rows, jacobian = self._residuals(self.objective.moved(pricer, targets), self.point)
+        return np.asarray(-self._inverse_hessian @ (rows @ jacobian))
+
+    @cached_property
+    def moves_by_target(self) -> Floats:
+        """[move, quote of the basket], for one bp. The largest vol sets a limit too, and twins share that."""
+        objective, count = self.objective, len(self.objective.targets)
+        gradients = -self._jacobian[:count].T * objective.scales * BP
+        raised = objective.moved(objective.pricer, objective.targets + _SHARE_OF_BP * BP)
+        of_limits = (self._residuals(raised, self.point)[0] - self._rows)[count:] / _SHARE_OF_BP
+        is_largest = (objective.targets / BP == objective.largest_vol_bp) & (objective.weights > 0)
+        gradients += np.outer(of_limits @ self._jacobian[count:], is_largest / is_largest.sum())
+        return np.asarray(-self._inverse_hessian @ gradients)
+
+    @property
+    def move_by_strength(self) -> Floats:
+        """For one bp more of the anchor's strength."""
+        pull = self.objective.pull_rows
+        gradient = 2 * self._rows[pull] @ self._jacobian[pull] / self.objective.strength_bp
+        return np.asarray(-self._inverse_hessian @ gradient)
+
+    @cached_property
+    def _rmse_slopes(self) -> Floats:
+        """In the basket's residuals. Penalties keep the RMSE from its own least, so a move changes it."""
+        objective, is_fitted = self.objective, self.objective.weights > 0
+        by_error = objective.errors_bp(self.point) / is_fitted.sum() / objective.rmse_bp(self.point)
+        return np.asarray(
+            np.divide(by_error, objective.scales * BP, out=np.zeros(len(by_error)), where=is_fitted)
+        )
+
+    def rmse_after(self, pricer: Pricer, targets: Floats) -> float:
+        """Like `move_after`."""
+        rows, jacobian = self._residuals(self.objective.moved(pricer, targets), self.point)
+        rows = rows - self._jacobian @ self._inverse_hessian @ (rows @ jacobian)
+        return float(self._rmse_slopes @ rows[: len(targets)])
+
+    @property
+    def rmse_by_target(self) -> Floats:
+        slopes = self._rmse_slopes
+        return np.asarray(
+            slopes @ self._jacobian[: len(slopes)] @ self.moves_by_target
+            - slopes * self.objective.scales * BP
+        )

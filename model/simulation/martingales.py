@@ -1,0 +1,126 @@
+"""The tests of a set of scenarios: deflated bonds, forwards and swaptions must average to today's prices."""
+
+import datetime
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from model.errors import InputError
+from model.market.quotes import Strike
+from model.pricing.book import Book
+from model.pricing.calibrated import CalibratedModel
+from model.products.options import Swaption
+from model.products.underlyings import Underlyings
+from model.simulation.sampling import GROUP_PATHS, Mean, Sampling
+from model.simulation.scenarios import Scenario, ScenarioColumns, date_after
+from model.support.arrays import Floats
+
+CONFIDENCE = 0.99
+"""That sound paths pass all the tests together, however many there are."""
+
+_LEAST_PATHS, _LEAST_GROUPS = 1000, 8
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True, slots=True)
+class MartingaleTest:
+    """`kind` is `bond`, `forward` or `swaption`. It passes if `simulated` lies from `low` to `high`."""
+
+    kind: str
+    date: datetime.date
+    index: str
+    tenor: str
+    expected: float
+    simulated: float
+    std_error: float
+    low: float
+    high: float
+    is_passed: bool
+
+    @property
+    def deviations(self) -> float:
+        return (self.simulated - self.expected) / (self.std_error + _ROUNDING)
+
+
+class _Assets:
+    """What is tested on one date: the bond that matures then, and an asset behind each of the columns."""
+
+    def __init__(self, model: CalibratedModel, day: datetime.date, columns: ScenarioColumns) -> None:
+        curves = model.curves
+        underlyings = Underlyings(curves.today, curves.currency, curves.conventions)
+        self._maturities = [day, *(date_after(curves, day, tenor) for tenor in columns.bond_tenors)]
+        self.names = [("bond", curves.discount_index, tenor) for tenor in ("0D", *columns.bond_tenors)]
+        expected = curves.discount_factors(np.array([each.toordinal() for each in self._maturities])).tolist()
+
+        self._periods = []
+        for index in columns.indices:
+            months = curves.conventions.index(index).tenor_months
+            tenor = f"{months}M" if months else "1D"
+            leg = underlyings.swap(day.isoformat(), tenor, index).floating
+            annuity = leg.accruals @ curves.discount_factors(leg.payments)
+            interest = curves.projection(index).interest(leg.starts, leg.ends)
+            self._periods.append((index, leg, annuity))
+            self.names.append(("forward", index, tenor))
+            expected.append(interest @ curves.discount_factors(leg.payments) / annuity)
+
+        terms = [(index, tenor) for index in columns.indices for tenor in columns.swap_tenors]
+        self._swaps = [underlyings.swap(day.isoformat(), tenor, index) for index, tenor in terms]
+        self._strikes = []
+        if payers := [Swaption(swap, Strike()) for swap in self._swaps]:
+            self._strikes = Book(payers, curves).strikes.tolist()
+            self.names += [("swaption", *each) for each in terms]
+            expected += replace(model, is_frozen=False).premiums(payers).tolist()
+        self.expected = np.array(expected)
+
+    def deflated(self, scenario: Scenario) -> Floats:
+        """[asset, path]. A forward's payment is divided by today's annuity, which makes its mean a rate."""
+        state = scenario.state
+        values = list(state.discount_factors(self._maturities).T)
+        values += [state.floating_value(index, leg) / annuity for index, leg, annuity in self._periods]
+        for swap, strike in zip(self._swaps, self._strikes, strict=True):
+            payer = state.floating_value(swap.index, swap.floating) - strike * state.annuity(swap.fixed)
+            values.append(np.maximum(payer, 0))
+        return np.asarray(np.array(values) / scenario.numeraire)
+
+
+class MartingaleTests:
+    """Watches scenarios go by, in bounded memory, and then gives its `results`."""
+
+    def __init__(
+        self,
+        model: CalibratedModel,
+        days: Sequence[datetime.date],
+        columns: ScenarioColumns,
+        paths: int,
+        sampling: Sampling,
+    ) -> None:
+        if paths < (least := max(_LEAST_PATHS, _LEAST_GROUPS * GROUP_PATHS[sampling])):
+            raise InputError(
+                f"{paths} {sampling} paths are too few for a confidence band. Give {least} or more."
+            )
+        self._assets = {day: _Assets(model, day, columns) for day in days if day > model.curves.today}
+        if not self._assets:
+            raise InputError("Nothing is random today, so there is nothing to check. Give a later date.")
+        self._means = {day: Mean(sampling) for day in self._assets}
+
+    def watching(self, scenarios: Iterable[Scenario]) -> Iterator[Scenario]:
+        for scenario in scenarios:
+            if (day := scenario.state.day) in self._assets:
+                self._means[day].add(self._assets[day].deflated(scenario))
+            yield scenario
+
+    def results(self) -> list[MartingaleTest]:
+        """Each band is Student's, and the chance of a false alarm is shared out among them (Bonferroni)."""
+        tail = (1 - CONFIDENCE) / 2 / sum(len(assets.names) for assets in self._assets.values())
+        tests = []
+        for day, assets in self._assets.items():
+            mean = self._means[day]
+            deviations = -float(stdtrit(mean.groups - 1, tail))
+            rows = np.column_stack([assets.expected, mean.value, mean.std_error]).tolist()
+            for (kind, index, tenor), (expected, found, error) in zip(assets.names, rows, strict=True):
+                low, high = (expected + side * (deviations * error + _ROUNDING) for side in (-1, 1))
+                figures = expected, found, error, low, high
+                tests.append(MartingaleTest(kind, day, index, tenor, *figures, low <= found <= high))
+        return tests

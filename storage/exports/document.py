@@ -1,0 +1,205 @@
+"""`model.json`: a whole model, which loads back and prices with no database. Its schema is made from here."""
+
+import datetime
+import json
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from model.alerts import Status
+from model.calibration.refit import Refit
+from model.curves.curve import CurveSet
+from model.dynamics.parameters import Parameters
+from model.errors import InputError
+from model.market.conventions import Conventions
+from model.pricing.calibrated import CalibratedModel
+from model.results import CurveDefinition, LocalWeight
+from model.support.arrays import Floats
+from storage.records import StoredCalibration
+
+MODEL_FILE, SCHEMA_FILE = "model.json", "model.schema.json"
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Origin(_Part):
+    """The stored calibration that this model comes from."""
+
+    calibration_id: int
+    date: datetime.date
+    currency: str
+    model: str
+    revision: int
+    status: Status
+    is_synthetic: bool
+    is_released: bool
+    """When it was exported. A rejected day that a person approved is released."""
+
+
+class Distances(_Part):
+    """This model against the market and the stored model, in bp of normal vol over the basket."""
+
+    quotes: int
+    is_refitted: bool
+    """False if its parameters are the stored ones."""
+    rmse_bp: float
+    max_error_bp: float
+    stored_rmse_bp: float
+    """The stored model's own distance from the market."""
+    rmse_from_stored_bp: float
+    max_from_stored_bp: float
+    max_forward_gap_bp: float
+    """Between the basket's forward rates on these curves and on the stored ones."""
+
+
+class CurveNodes(_Part):
+    index: str
+    kind: Literal["discount", "forward"]
+    """The values are ln P(0, T), or the index's continuous ACT/365F rate by the start of its period."""
+    interpolation: Literal["log_linear", "log_cubic"]
+    """The values are linear in time, or a natural cubic spline."""
+    is_discounting: bool
+    node_dates: tuple[datetime.date, ...] = Field(min_length=1)
+    node_values: tuple[float, ...]
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        if len(self.node_values) != len(self.node_dates) or sorted(set(self.node_dates)) != [
+            *self.node_dates
+        ]:
+            raise ValueError("a curve needs increasing dates, and one value for each")
+        return self
+
+
+class Weight(_Part):
+    """qhat and the shift k of an index's periods that end up to a date. The last row holds beyond it."""
+
+    index: str
+    until: datetime.date
+    qhat: float = Field(gt=0)
+    shift: float | None
+    """null means 1/tau."""
+
+
+class ModelDocument(_Part):
+    """A multi-curve HJM model of Moreni and Pallavicini. Times are ACT/365F from `origin.date`."""
+
+    format: Literal["hjmflow-model"]
+    version: Literal[1]
+    made_for: Literal["json", "ore", "quantlib"]
+    origin: Origin
+    distances: Distances
+    parameters: dict[str, float]
+    local_weights: tuple[Weight, ...]
+    pricer: Literal["exact", "frozen"]
+    curves: tuple[CurveNodes, ...]
+    is_single_curve: bool
+    """Whether the discounting curve projects every index too."""
+    conventions: dict[str, dict[str, dict[str, Any]]]
+    """As under [conventions] in hjmflow.toml, and as they held on that date."""
+
+    @model_validator(mode="after")
+    def _one_curve_discounts(self) -> Self:
+        if sum(curve.is_discounting for curve in self.curves) != 1:
+            raise ValueError("exactly one curve must be discounting")
+        return self
+
+    @property
+    def label(self) -> str:
+        origin = self.origin
+        label = f"{origin.currency} {origin.date} {origin.model}"
+        if origin.is_synthetic:
+            label += " (synthetic)"
+        return f"{label} as refitted for {self.made_for}" if self.distances.is_refitted else label
+
+    def to_model(self) -> CalibratedModel:
+        definitions = [CurveDefinition(**dict(curve)) for curve in self.curves]
+        conventions = Conventions.from_stored(self.conventions)
+        curves = CurveSet.rebuild(
+            self.origin.date, self.origin.currency, conventions, definitions, self.is_single_curve
+        )
+        weights = tuple(LocalWeight(**dict(row)) for row in self.local_weights)
+        return CalibratedModel(curves, Parameters(self.parameters), weights, self.pricer == "frozen")
+
+
+def rms(errors: Floats) -> float:
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def _described(
+    stored: StoredCalibration, made_for: str, model: CalibratedModel, **distances: Any
+) -> ModelDocument:
+    curves, calibration = model.curves, stored.calibration
+    own = {"indices": set(curves.conventions.indices_of(curves.currency)), "currencies": {curves.currency}}
+    return ModelDocument.model_validate(
+        {
+            "format": "hjmflow-model",
+            "version": 1,
+            "made_for": made_for,
+            "origin": {name: getattr(stored.record, name) for name in Origin.model_fields},
+            "distances": {"quotes": sum(row.in_fit for row in calibration.vol_errors)}
+            | {"stored_rmse_bp": calibration.rmse_bp, **distances},
+            "parameters": dict(model.parameters.values),
+            "local_weights": list(map(asdict, model.local_weights)),
+            "pricer": "frozen" if model.is_frozen else "exact",
+            "curves": list(map(asdict, curves.definitions())),
+            "is_single_curve": curves.is_single,
+            "conventions": curves.conventions.model_dump(mode="json", include=own),
+        }
+    )
+
+
+def export(stored: StoredCalibration) -> tuple[ModelDocument, dict[str, bytes]]:
+    """The stored model as it is."""
+    calibration = stored.calibration
+    model = CalibratedModel.of(calibration, stored.record.settings)
+    errors = {"rmse_bp": calibration.rmse_bp, "max_error_bp": calibration.max_error_bp}
+    gaps = dict.fromkeys(("rmse_from_stored_bp", "max_from_stored_bp", "max_forward_gap_bp"), 0.0)
+    return _described(stored, "json", model, is_refitted=False, **errors, **gaps), {}
+
+
+def of_refit(stored: StoredCalibration, made_for: str, refit: Refit) -> ModelDocument:
+    return _described(
+        stored,
+        made_for,
+        refit.model,
+        is_refitted=refit.is_refitted,
+        rmse_bp=rms(refit.from_market_bp),
+        max_error_bp=float(np.abs(refit.from_market_bp).max()),
+        rmse_from_stored_bp=rms(refit.from_stored_bp),
+        max_from_stored_bp=float(np.abs(refit.from_stored_bp).max()),
+        max_forward_gap_bp=refit.largest_forward_gap_bp,
+    )
+
+
+def files_of(document: ModelDocument) -> dict[str, bytes]:
+    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema"} | ModelDocument.model_json_schema()
+    texts = {MODEL_FILE: document.model_dump_json(indent=1), SCHEMA_FILE: json.dumps(schema, indent=1)}
+    return {name: f"{text}\n".encode() for name, text in texts.items()}
+
+
+def read_document(path: Path) -> tuple[ModelDocument, CalibratedModel]:
+    """From the file, or from the folder of an export."""
+    path = path / MODEL_FILE if path.is_dir() else path
+    try:
+        document = ModelDocument.model_validate_json(path.read_bytes())
+        return document, document.to_model()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
+    except ValidationError as error:
+        first = error.errors()[0]
+        problem = f"{'.'.join(map(str, first['loc']))}: {first['msg']}.".removeprefix(": ")
+    except InputError as error:
+        problem = str(error)
+    raise InputError(f"{path} is not a model that this hjmflow can read. {problem} Export it again.")
+
+
+def read_model(path: str | PathLike[str]) -> CalibratedModel:
+    """The model of an exported `model.json`, ready to price and simulate."""
+    return read_document(Path(path))[1]

@@ -1,0 +1,108 @@
+"""For ORE: its Hull-White model, the curves, and a set-up that simulates the exposure of a sample swap."""
+
+from dataclasses import replace
+from datetime import date
+from itertools import pairwise, product
+from math import ceil
+
+import numpy as np
+
+from model.calibration.refit import as_hull_white, constant_pieces
+from model.market.dates import DAYS_A_YEAR
+from model.market.periods import Period
+from model.market.quotes import Strike
+from model.pricing.book import Book
+from model.pricing.calibrated import CalibratedModel
+from model.products.bermudans import Bermudan
+from model.products.options import Swaption
+from model.products.underlyings import Underlyings
+from storage.csv_text import csv_text
+from storage.exports import engines
+from storage.exports.document import ModelDocument, of_refit
+from storage.records import StoredCalibration
+
+_FILES = (
+    *("README.md", "ore.xml", "market.txt", "fixings.txt", "conventions.xml", "curveconfig.xml"),
+    *("todaysmarket.xml", "pricingengine.xml", "simulation.xml", "portfolio.xml", "netting.xml"),
+)
+_DAY_COUNTS = {"ACT/360": "A360", "ACT/365F": "A365F", "30/360": "30/360", "30E/360": "30E/360"}
+_FREQUENCIES = {1: "Monthly", 2: "Bimonthly", 3: "Quarterly", 6: "Semiannual", 12: "Annual"}
+_TENORS = ("1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "15Y", "20Y")
+_NOTIONAL = 10_000_000
+_SAMPLE_YEARS = 5
+_LONGEST_STEP_DAYS, _STEP_DECAY = 14, 0.25
+"""ORE steps by Euler, so a step may let the fastest factor decay by only this much."""
+
+
+def export(stored: StoredCalibration) -> tuple[ModelDocument, dict[str, bytes]]:
+    needed = engines.basket_indices(stored)
+    needed += [row.index for row in stored.calibration.curve_definitions if row.is_discounting]
+    engines.refuse_unknown(stored, "ORE", sorted({name for name in needed if not engines.ore_name(name)}))
+    refit = as_hull_white(stored.calibration, stored.record.settings)
+    document, model, curves = of_refit(stored, "ore", refit), refit.model, refit.model.curves
+    indices = dict.fromkeys((*curves.indices, *needed))
+    ore_names = {name: theirs for name in indices if (theirs := engines.ore_name(name))}
+    nodes = {name: engines.discount_factors(curves, name) for name in ore_names}
+    sample, (times, diffusions) = _sample(model, needed[0]), constant_pieces(model.parameters)
+    swap, speeds = sample.underlying, model.parameters.of("lambda").tolist()
+    step_days = int(np.clip(_STEP_DECAY * DAYS_A_YEAR / max(*speeds, 1.0), 1, _LONGEST_STEP_DAYS))
+    edges = (
+        np.array([curves.today.toordinal(), *swap.expiries, swap.fixed.ends[-1]]) - curves.today.toordinal()
+    )
+    grid = [np.linspace(a, b, ceil((b - a) / step_days) + 1)[1:] for a, b in pairwise(edges)]
+    files = engines.rendered(
+        "ore",
+        _FILES,
+        document=document,
+        today=curves.today,
+        currency=curves.currency,
+        discount_curve=curves.discount_index,
+        nodes=nodes,
+        ore_names=ore_names,
+        left_out=[name for name in indices if name not in nodes],
+        speeds=speeds,
+        times=times,
+        sigmas=[diffusion.T.tolist() for diffusion in diffusions],
+        step_days=step_days,
+        grid_days=np.concatenate(grid).round().astype(int).tolist(),
+        swap=swap,
+        strike=sample.strike.value,
+        notional=_NOTIONAL,
+        day=_day,
+        day_counts=_DAY_COUNTS,
+        frequency=_FREQUENCIES.get(swap.convention.fixed_months, "Annual"),
+        vols=_surface(model, swap.index),
+    )
+    exposures = zip(
+        map(_day, swap.expiries), (_NOTIONAL * model.premiums(sample.europeans)).tolist(), strict=True
+    )
+    return document, files | {"expected_exposure.csv": csv_text(("date", "epe"), exposures).encode()}
+
+
+def _day(ordinal: int) -> date:
+    return date.fromordinal(ordinal)
+
+
+def _surface(model: CalibratedModel, index: str) -> dict[tuple[str, str], float]:
+    underlyings = Underlyings(model.curves.today, model.curves.currency, model.curves.conventions)
+    terms = list(product(("1M", "3M", "6M", *_TENORS), _TENORS))
+    vols = model.vols([Swaption(underlyings.swap(*each, index), Strike()) for each in terms])
+    return dict(zip(terms, vols.tolist(), strict=True))
+
+
+def _sample(model: CalibratedModel, index: str) -> Bermudan:
+    """A payer swap from a year ahead, at the money, as the Bermudan whose Europeans are its exposures.
+
+    It has no payment lag, so that on a period's first day nothing is left of the period before.
+    """
+    curves = model.curves
+    last = min(curves.last_day(index), curves.last_day(curves.discount_index))
+    years = int(np.clip(curves.years(np.array([last]))[0], 2, _SAMPLE_YEARS))
+    swap = Underlyings(curves.today, curves.currency, curves.conventions).plain_swap(
+        "1Y", str(Period(12 * (years - 1))), index
+    )
+    floating, fixed = (replace(leg, payments=leg.ends) for leg in (swap.floating, swap.fixed))
+    swap = replace(
+        swap, expiries=np.intersect1d(floating.starts, fixed.starts), floating=floating, fixed=fixed
+    )
+    return Bermudan(swap, Strike("level", float(Book([Bermudan(swap, Strike())], curves).forwards[0])))
