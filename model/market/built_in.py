@@ -39,16 +39,24 @@ INDICES, CURRENCIES = _load()
 def with_built_in(own_indices: Rows, own_currencies: Rows) -> tuple[Rows, Rows]:
     """The indices and the currencies in force. The user's rows are tables, with names in capitals."""
     indices, currencies = deepcopy(INDICES), deepcopy(CURRENCIES)
+    named = [*own_indices, *(name for row in own_currencies.values() for name in _named_indices(row))]
     for code, row in own_currencies.items():
         if code not in ORIGINAL_CURRENCIES and row.keys() >= _WHOLE_CURRENCY:
             currencies.pop(code, None)
-            wanted = [*own_indices, *_named_indices(row)]
-            indices = {name: it for name, it in indices.items() if it["currency"] != code or name in wanted}
+            indices = {name: it for name, it in indices.items() if it["currency"] != code or name in named}
     for name, row in own_indices.items():
         if name not in ORIGINAL_INDICES and row.keys() >= _WHOLE_INDEX:
-            _make_room(name, row, indices, currencies.get(str(row["currency"]), {}))
+            eras = currencies.get(str(row["currency"]), {}).get("earlier", [])
+            _replace(name, row, indices, eras)
         elif "calendar" in row:
             indices.get(name, {}).pop("fixing_calendar", None)
+    for row in own_indices.values():
+        if (
+            row.keys() >= _WHOLE_INDEX
+            and row.get("tenor_months")
+            and (code := str(row["currency"])) in currencies
+        ):
+            _drop_libors(code, named, indices, currencies[code].get("earlier", []))
     for code, row in own_currencies.items():
         _yield_to(row, currencies.get(code, {}))
     indices |= {name: {**indices.get(name, {}), **row} for name, row in own_indices.items()}
@@ -57,19 +65,29 @@ def with_built_in(own_indices: Rows, own_currencies: Rows) -> tuple[Rows, Rows]:
 
 
 def _named_indices(market: Mapping[str, Any]) -> list[object]:
-    discounting = market["discount_indices"]
+    discounting = market.get("discount_indices")
     return [*(discounting if isinstance(discounting, list | tuple) else ()), *map(market.get, _OPTION_KEYS)]
 
 
-def _make_room(name: str, row: Mapping[str, Any], indices: Rows, market: dict[str, Any]) -> None:
+def _replace(name: str, row: Mapping[str, Any], indices: Rows, eras: list[Rows]) -> None:
     """A whole index replaces the built-in one of its name. A Libor does so under any name."""
     twin = f"{row['currency']}-LIBOR-{row.get('tenor_months')}M" if "LIBOR" in name else name
     indices.pop(twin, None)
     indices.pop(name, None)
-    for era in market.get("earlier", ()):
+    for era in eras:
         era |= {key: name for key in _OPTION_KEYS if era.get(key) == twin}
         if name in era.get("discount_indices", ()):
             del era["discount_indices"]
+
+
+def _drop_libors(code: str, named: list[object], indices: Rows, eras: list[Rows]) -> None:
+    """Who defines a currency's term indices gets no others, but for the one that its options were on."""
+    kept = [*named, *(era.get("option_index") for era in eras)]
+    for name in [name for name in indices if name.startswith(f"{code}-LIBOR") and name not in kept]:
+        del indices[name]
+    for era in eras:
+        if era.get("short_option_index") not in kept:
+            era.pop("short_option_index", None)
 
 
 def _yield_to(own: Mapping[str, Any], market: dict[str, Any]) -> None:

@@ -148,4 +148,4 @@ class DayIndices:
         if re.search("IBOR" if are_overnight else "OIS|RFR", tag) and not self._given("option_index"):
             raise Skip(f"swaptions tagged {tag[:30]}, which are not on {self._market.option_index}")
         if tag:
-            self._assumed["the swaptions' tag {} is taken for a label, not an index.", "info"].add(tag[:30])
+            self._assumed["swaptions are tagged {}, which is taken for a label.", "info"].add(tag[:30])

@@ -153,7 +153,10 @@ class _EntryReader:
         if column and not is_missing(text):
             kind = attrgetter("instrument", "quote", "unit")
             peers = [getattr(entry, column) for entry in entries[:place] if kind(entry) == kind(last)]
-            verdict = "cut" if is_short else endings.judge_number(text, peers)
+            lacks_cells = place < own[-1] or any(
+                a and not b for a, b in zip(entries[place - 1], last, strict=True)
+            )
+            verdict = "cut" if is_short and lacks_cells else endings.judge_number(text, peers)
         elif is_short and not self._is_readable(last):
             verdict = "cut"
         with suppress(InputError):
@@ -237,7 +240,20 @@ class _EntryReader:
         contract = self.contracts.read(typed)
         if contract.index and not typed.index:
             self.inferred.add(contract.index)
-        return contract
+        return contract._replace(index=contract.index or self._option_index(contract.currency))
+
+    def _option_index(self, currency: str) -> str:
+        """What a title says options are on. A bare `Libor` is the one that they used to be on."""
+        stated, conventions = self.titles.cells.get("option_index", ""), self.contracts.conventions
+        if stated == "LIBOR":
+            stated = next(
+                filter(None, (era.option_index for era in conventions.currency(currency).earlier)), ""
+            )
+        name = self.contracts.indices.find(stated, currency) if stated else None
+        if name is None or conventions.index(name).currency != currency:
+            return ""
+        self.taken["option_index"] = name
+        return name
 
     def _with_side(self, quote: str, cell: str) -> str:
         """A premium is a payer's only if nothing says that it is a receiver's or a straddle's."""

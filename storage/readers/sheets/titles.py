@@ -26,6 +26,8 @@ _ANOTHER_DATE = re.compile(
 _UNIT = re.compile(r"(?:[(\[]|\bin |, ?)(?:in )?(%|bps?|percent|basis points|decimals?)(?= ?(?:[)\],;]|$))")
 _ANOTHER_QUANTITY = re.compile(r"\b(strike|offset|shift|spread|change|chg|move|diff|daily|day\b)")
 _NOT_PAR_RATES = re.compile(r"\b(zero|discount|df\b|forward|fwd|basis\b(?! points)|vol|future)")
+_LIBOR = re.compile(r"(?:\b(\d+m) )?(?:[a-z]{3}[ -])?libor(?:[ -]?(\d+m)\b)?")
+_DISCOUNTING = re.compile(r"disc|\bois\b|\bcsa\b|collateral")
 _SIGNS = {
     "instrument": {"swaption": r"swaptions?", "cap": r"caps?", "floor": r"floors?", "ois": r"ois"},
     "quote": {
@@ -96,6 +98,9 @@ def read_titles(block: CellBlock, conventions: Conventions) -> Titles:
     found["date"], found["index"] = dates_in(lines), set(filter(None, map(names.find, words)))
     found["currency"] = {word for word in words if word in conventions.currencies or labels.is_currency(word)}
     found["currency"] |= {conventions.index(name).currency for name in found["index"]}
+    found["option_index"] = {f"LIBOR {before or after}".strip() for before, after in _LIBOR.findall(text)}
+    if not _DISCOUNTING.search(text):
+        found["option_index"] |= found["index"]
     if not _ANOTHER_QUANTITY.search(text):
         found["unit"] = set(map(labels.unit, _UNIT.findall(text)))
     if "shift" in text or "displace" in text:

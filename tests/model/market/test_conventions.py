@@ -134,6 +134,7 @@ def test_a_market_that_a_user_defined_takes_nothing_from_the_built_in_one():
 def test_a_users_own_libor_takes_the_place_of_the_built_in_one(name):
     own = Conventions(indices={name: OWN_LIBOR})
     assert own.index(name) == IndexConvention(**OWN_LIBOR)
+    assert own.indices_of("USD").keys() == {"SOFR", "FEDFUNDS", name}
     assert IndexNames(own).find("USD Libor 3M") == IndexNames(own).term_index("USD", 3) == name
     assert (
         market("2022-01-31", "USD", "SOFR", name, indices={name: OWN_LIBOR}).options[0].underlying.index

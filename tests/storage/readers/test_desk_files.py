@@ -183,6 +183,25 @@ def test_a_title_that_leaves_a_doubt_is_not_used(refusal_of, title, expected):
     assert expected in refusal_of(f'"{title}"\n{MATRIX}', "instrument=swaption quote=normal_vol")
 
 
+@pytest.mark.parametrize(
+    ("title", "index"),
+    [
+        ("SOFR swaptions", "SOFR"),
+        ("Libor swaptions (SOFR discounting)", "USD-LIBOR-3M"),
+        ("Swaptions on 6M USD Libor", "USD-LIBOR-6M"),
+        ("Swaptions (SOFR discounting)", ""),
+        ("Libor and SOFR swaptions", ""),
+    ],
+)
+def test_a_title_says_which_index_options_are_on(table_of, title, index):
+    day = table_of(f"{title}\n{MATRIX}", "date=2022-01-31 currency=USD quote=normal unit=bp").select()
+    assert {quote.index for quote in day.quotes} == {index}
+
+
+def test_a_last_line_that_lacks_only_a_note_is_whole(values_of):
+    assert values_of("term,rate,note\n2Y,3.15,broker\n5Y,3.25,broker\n7Y,3.35", SOFR)["7Y"] == 0.0335
+
+
 def test_an_option_comes_before_a_title_with_a_warning(table_of):
     day = table_of(f"Close of 2024-06-10\n{MATRIX}", f"{VOLS} quote=normal_vol unit=bp").select()
     assert (day.date, codes(day)) == (date(2024, 6, 11), ["title_conflict"])
