@@ -19,7 +19,7 @@ from model.results import CurveDefinition
 from model.support.arrays import Floats, Ints
 from storage.records import Record
 from storage.sql.bulk import BulkStore
-from tasks.report.packing import in_steps, pack_table
+from tasks.report.packing import in_steps, pack_json, pack_table
 
 ALLOWANCE = 250_000
 """How many rows of other strikes and of implied vols a page holds, over all its series."""
@@ -36,12 +36,15 @@ Rows = list[tuple[Any, ...]]
 
 @dataclass(frozen=True, slots=True)
 class Chunk:
-    """The packed tables of the runs from the position `first` on. A brief chunk has no `implied` vols."""
+    """The packed tables of the runs from the position `first` on. A brief chunk has only failed checks,
+    and no `implied` vols.
+    """
 
     first: int
     quotes: str
     curves: str
     backbones: str
+    checks: str
     implied: str | None
 
 
@@ -59,7 +62,8 @@ def chunks_of(store: BulkStore, runs: Sequence[Record], allowance: int) -> list[
         else:
             quotes = _brief_quotes(store, some)
         curves, backbones = _pack_curves(store, some), _pack_backbones(store, some)
-        chunks.append(Chunk(first, _pack_quotes(quotes), curves, backbones, implied))
+        checks = _pack_checks(store, some, with_passed=implied is not None)
+        chunks.append(Chunk(first, _pack_quotes(quotes), curves, backbones, checks, implied))
     return chunks
 
 
@@ -108,6 +112,17 @@ def _pack_backbones(store: BulkStore, runs: Sequence[Record]) -> str:
             ids += [calibration_id] * by_factor.size
             vols += by_factor.ravel().tolist()
     return pack_table(labels, {"id": in_steps(np.array(ids), 0), "vol": in_steps(np.array(vols) * _BP, 1)})
+
+
+def _pack_checks(store: BulkStore, runs: Sequence[Record], with_passed: bool) -> str:
+    rows = store.tuples("checks", ("name", "subject", "value", "limit", "is_passed"), runs)
+    shown: dict[int, Rows] = {}
+    for key, name, subject, value, limit, is_passed in rows:
+        if with_passed or not is_passed:
+            shown.setdefault(key, []).append(
+                (name, subject, round(value, 3), round(limit, 3), bool(is_passed))
+            )
+    return pack_json(shown)
 
 
 def _pack_curves(store: BulkStore, runs: Sequence[Record]) -> str:

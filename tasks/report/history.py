@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from model.calibration.limits import LARGEST_VOL, limits_of
 from model.results import ParameterEstimate
 from storage.records import Record
 from storage.sql.store import Store
@@ -14,12 +15,15 @@ def history_of(store: Store, series: Series) -> list[dict[str, Any]]:
     """An entry for each of the series' runs. The keys are those that the scripts read."""
     parameters, alerts = store.rows("parameters", series.runs), store.rows("alerts", series.runs)
     quantities = store.values("key_quantities", series.runs)
+    decisions = store.decisions(series.runs)
     behind = {run.calibration_id for run in series.outdated}
     entries = []
     for run in series.runs:
         key = run.calibration_id
         parts = {
             "isOutdated": key in behind,
+            "decisions": list(map(str, decisions.get(run, ()))),
+            "limits": _limits(run, quantities[key]),
             "alerts": [(alert.severity, alert.code, alert.message) for alert in alerts[key]],
             "parameters": {row.name: _estimate(row) for row in parameters[key]},
             "quantities": {name: _short(value) for name, value in quantities[key].items()},
@@ -34,7 +38,10 @@ def _figures(run: Record) -> dict[str, Any]:
         "date": run.date.isoformat(),
         "revision": run.revision,
         "status": run.status,
+        "state": run.state,
         "rmse": _short(run.rmse_bp),
+        "rmseWithOutliers": _short(run.rmse_with_outliers_bp),
+        "atmRmse": _short(run.atm_rmse_bp),
         "maxError": _short(run.max_error_bp),
         "freeRmse": _short(run.free_rmse_bp),
         "anchoredRmse": _short(run.anchored_rmse_bp),
@@ -47,6 +54,14 @@ def _figures(run: Record) -> dict[str, Any]:
         "version": run.code_version,
         "storedAt": f"{run.created_at:%Y-%m-%d %H:%M} UTC",
     }
+
+
+def _limits(run: Record, quantities: dict[str, float]) -> dict[str, float]:
+    """On the dynamics, by key quantity."""
+    rules = run.settings.dynamics
+    if rules is None or not rules.enabled or LARGEST_VOL not in quantities:
+        return {}
+    return {name: round(limit, 1) for name, limit in limits_of(rules, quantities[LARGEST_VOL]).items()}
 
 
 def _estimate(row: ParameterEstimate) -> tuple[float | None, float | None, str]:

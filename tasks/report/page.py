@@ -15,9 +15,22 @@ from storage.version import code_version
 from tasks.report.details import ALLOWANCE, chunks_of
 from tasks.report.history import history_of
 from tasks.report.packing import pack_json
-from tasks.report.series import Scope, Series
+from tasks.report.series import Scope, Series, standing
 
-_SCRIPTS = ("data", "dom", "plot", "history", "log", "day", "surface", "smiles", "curves", "models", "main")
+_SCRIPTS = (
+    "data",
+    "dom",
+    "plot",
+    "history",
+    "log",
+    "day",
+    "checks",
+    "surface",
+    "smiles",
+    "curves",
+    "models",
+    "main",
+)
 """They run as one module, in this order."""
 
 
@@ -31,6 +44,8 @@ def render_page(store: BulkStore, series: Sequence[Series], scope: Scope, allowa
     return environment.from_string(_asset("page.html")).render(
         series=series,
         alerts=store.rows("alerts", [each.latest for each in series]),
+        decisions=store.decisions([each.latest for each in series]),
+        standing=standing,
         scope=scope,
         now=datetime.datetime.now(datetime.UTC),
         version=code_version(),

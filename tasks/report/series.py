@@ -7,7 +7,7 @@ from model.errors import InputError
 from storage.records import Record, outdated
 from storage.sql.store import Store
 
-_URGENCY = ("rejected", "warning", "accepted")
+_URGENCY = ("rejected", "waiting", "withdrawn", "warning", "approved", "accepted")
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,8 +34,8 @@ class Scope:
 class Series:
     """One model on one currency. Real days and the demo's are series apart.
 
-    `runs` holds the newest revision of each day. Before one that was rejected stands the day's last good
-    revision, if it has one, since that is what the `current_*` views still serve.
+    `runs` holds the newest revision of each day. Before one that is not released stands the day's last
+    released revision, if it has one, since that is what the `current_*` views still serve.
     """
 
     runs: tuple[Record, ...]
@@ -47,8 +47,8 @@ class Series:
 
     @property
     def served(self) -> Record | None:
-        """The last run that was not rejected."""
-        return next((run for run in reversed(self.runs) if run.status != "rejected"), None)
+        """The last run that is released."""
+        return next((run for run in reversed(self.runs) if run.is_released), None)
 
     @property
     def days(self) -> list[Record]:
@@ -59,6 +59,11 @@ class Series:
     def key(self) -> str:
         """The series' name in the page's address."""
         return f"{self.latest.currency}-{self.latest.model}{'-demo' if self.latest.is_demo else ''}"
+
+
+def standing(run: Record) -> str:
+    """A run's status, unless a person has decided on it or has yet to."""
+    return run.status if run.state == "released" else run.state
 
 
 def select_series(store: Store, scope: Scope) -> list[Series]:
@@ -73,7 +78,7 @@ def select_series(store: Store, scope: Scope) -> list[Series]:
         )
     if scope.is_last_required and (nearest := max(run.date for run in runs)) != scope.last:
         raise InputError(f"No such day is stored for {scope.last}. The nearest before it is {nearest}.")
-    restated = {_day_of(run) for run in runs if run.status == "rejected" and run.revision > 1}
+    restated = {_day_of(run) for run in runs if not run.is_released and run.revision > 1}
     if restated:
         current = store.records(*filters, revisions="current", demo=demo)
         runs |= {run for run in current if _day_of(run) in restated}
@@ -96,5 +101,5 @@ def _day_of(run: Record) -> tuple[object, ...]:
 
 def _rank(series: Series) -> tuple[bool, int, int, str, int, float, str]:
     run = series.latest
-    urgency, age = _URGENCY.index(run.status), -run.date.toordinal()
+    urgency, age = _URGENCY.index(standing(run)), -run.date.toordinal()
     return run.is_demo, urgency, age, run.currency, -len(series.runs), run.rmse_bp, run.model

@@ -44,9 +44,9 @@ async function loadSeries() {
       );
       run.quantities = new Map(Object.entries(run.quantities));
       run.alerts = run.alerts.map(([severity, code, message]) => ({ severity, code, message }));
-      Object.assign(run, { series, place, isRejected: run.status === "rejected" });
+      Object.assign(run, { series, place, isRefused: ["rejected", "withdrawn"].includes(run.state) });
     });
-    series.good = series.runs.filter((run) => !run.isRejected);
+    series.good = series.runs.filter((run) => !run.isRefused);
   }
   return all;
 }
@@ -87,7 +87,10 @@ async function detailsOf(run) {
     years,
     vol: vol / 10,
   }));
-  return { run, isWhole, quotes, implied, backbones, points: sorted(points, (point) => point.days) };
+  const checks = (parse(await inflate(chunk.checks))[run.id] ?? []).map(
+    ([name, subject, value, limit, isPassed]) => ({ name, subject, value, limit, isPassed }),
+  );
+  return { run, isWhole, checks, quotes, implied, backbones, points: sorted(points, (point) => point.days) };
 }
 
 const DAY_MS = 864e5;

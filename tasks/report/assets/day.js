@@ -18,18 +18,17 @@ function noticesOf(run) {
   return [
     run.isSynthetic &&
       notice("synthetic", "This day is synthetic: its quotes were generated, and no market made them."),
-    run.isRejected &&
-      notice(
-        "rejected",
-        "This run was rejected. Its figures are here to find the fault, and are not for use.",
-      ),
+    run.isRefused &&
+      notice("rejected", `This run was ${run.state}. Its figures are here to find the fault, and are not for use.`),
+    run.state === "waiting" && notice("warning", "This run waits for approval, and is not yet released."),
+    ...run.decisions.map((decision) => notice("decision", `It was ${decision}`)),
     sibling &&
       notice(
         "",
         other,
-        run.isRejected
+        sibling.revision < run.revision
           ? " of this day is still the current one."
-          : " was rejected, so this one is still current.",
+          : " is not released, so this one is still current.",
       ),
     run.isOutdated && notice("warning", "This day rests on an old revision, or on a gap that is now filled."),
   ];
@@ -54,6 +53,8 @@ function drawSummary({ run }) {
   );
   const figures = {
     RMSE: run.rmse,
+    "With outliers": run.rmseWithOutliers,
+    "All at the money": run.atmRmse,
     "Largest error": run.maxError,
     "Free fit": run.freeRmse,
     "Anchored fit": run.anchoredRmse,
@@ -85,7 +86,7 @@ function drawEstimates({ run }) {
       change(value, before?.parameters.get(name)?.value, (step) => precise(step, 2)),
     ]),
     ...[...run.quantities].map(([name, value]) => [
-      quantityName(name) + (isVol(name) ? ", bp" : ""),
+      quantityName(name) + (name.endsWith("_bp") ? ", bp" : ""),
       quantityText(name, value),
       "",
       change(value, before?.quantities.get(name), (step) => quantityText(name, step)),

@@ -15,9 +15,12 @@ const addressOf = (run) => `#${run.series.key}/${run.date}/${run.revision}`;
 const linkTo = (run, text = run.date) => el("a", { href: addressOf(run) }, text);
 const dateOf = (run) => run.date + (run.isSynthetic ? " (synthetic)" : "");
 
+/** Whether a person has the last word on this run, given or not. */
+const isDecided = (run) => !["released", "rejected"].includes(run.state);
+
 function badgesOf(run) {
   const origin = run.series.isDemo ? [badge("synthetic", run.isSynthetic ? "synthetic" : "demo")] : [];
-  return [badge(run.status), ...origin];
+  return [badge(run.status), ...(isDecided(run) ? [badge(run.state)] : []), ...origin];
 }
 
 function table(header, rows) {
@@ -71,7 +74,7 @@ function precise(value, digits = 4) {
 
 const isVol = (name) => name.startsWith("vol_");
 const quantityName = (name) => name.replace(/_bp$/, "").replaceAll("_", " ");
-const quantityText = (name, value) => fixed(value, isVol(name) ? 2 : 4);
+const quantityText = (name, value) => fixed(value, name.endsWith("_bp") ? 2 : 4);
 const termOf = ({ expiry, tenor }) => [expiry, tenor].filter(Boolean).join("x");
 
 function quoteName(quote) {

@@ -16,7 +16,9 @@ const MEANINGS = {
   nu: "vol of variance",
   rhov: "variance correlation",
 };
-const meaningOf = (name) => MEANINGS[name] ?? MEANINGS[name.replace(/\d+$/, "")] ?? "";
+/** A piecewise model has a dozen pieces of each h and rho, and the charts over time follow these. */
+const CHARTED_PIECES = [undefined, "3M", "1Y", "5Y", "10Y"];
+const meaningOf = (name) => MEANINGS[name] ?? MEANINGS[name.replace(/\d+(_\w+)?$/, "")] ?? "";
 
 function upright(run, color, width, dash = "solid") {
   const extent = { x0: run.date, x1: run.date, yref: "paper", y0: 0, y1: 1 };
@@ -42,13 +44,13 @@ function plotOverTime(node, view, traces, { y, hasKey = false, ...rest }) {
     invented = runs.filter((run) => run.isSynthetic);
   const events = [
     uprights(
-      runs.filter((run) => run.isRegimeChange && !run.isRejected),
+      runs.filter((run) => run.isRegimeChange && !run.isRefused),
       "regime change",
       TEAL,
       "dot",
     ),
     uprights(
-      runs.filter((run) => run.isRejected),
+      runs.filter((run) => run.isRefused),
       "",
       `${RED}55`,
     ),
@@ -124,15 +126,27 @@ const inBp = (value) => `${fixed(value, 3)} bp`;
 
 function drawRmse(view) {
   const { good } = view,
-    rejected = view.runs.filter((run) => run.isRejected);
+    rejected = view.runs.filter((run) => run.isRefused);
   const hasWeights = good.some(
     (run) => Math.abs(run.rmse - (run.isAnchored ? run.anchoredRmse : run.freeRmse)) > 1e-3,
   );
-  const warned = good.filter((run) => run.status === "warning");
+  const hasOutliers = good.some((run) => run.rmseWithOutliers > run.rmse + 1e-3);
+  const warned = good.filter((run) => run.status === "warning"),
+    approved = good.filter((run) => run.state === "approved" && run.status === "rejected");
   const traces = [
     timeline(good, "anchored", (run) => run.anchoredRmse, inBp),
     timeline(good, "free", (run) => run.freeRmse, inBp, { colour: "#4aa3df", line: { width: 1.2 } }),
     hasWeights && timeline(good, "as stored", (run) => run.rmse, inBp, { colour: INK, line: { width: 1.2 } }),
+    hasOutliers &&
+      timeline(good, "with outliers", (run) => run.rmseWithOutliers, inBp, {
+        colour: MUTED,
+        line: { width: 1, dash: "dot" },
+      }),
+    timeline(approved, "approved", (run) => run.rmse, (_, run) => run.decisions.at(-1), {
+      mode: "markers",
+      colour: BLUE,
+      marker: { symbol: "diamond", size: 10 },
+    }),
     timeline(
       warned,
       "warning",
@@ -148,7 +162,7 @@ function drawRmse(view) {
       rejected,
       "rejected",
       () => 0.97,
-      (_, run) => `${codesOf(run, "error")}; ${inBp(run.rmse)}`,
+      (_, run) => `${codesOf(run, "error") || run.state}; ${inBp(run.rmse)}`,
       {
         mode: rejected.length > FEW_LABELS ? "markers" : "markers+text",
         colour: RED,
@@ -161,7 +175,7 @@ function drawRmse(view) {
       },
     ),
   ];
-  const top = most([0.1, ...good.flatMap((run) => [run.rmse, run.freeRmse, run.anchoredRmse ?? 0])]);
+  const top = most([0.1, ...good.flatMap((run) => [run.rmse, run.freeRmse, run.anchoredRmse ?? 0, run.rmseWithOutliers ?? 0])]);
   plotOverTime(
     byId("rmse"),
     view,
@@ -254,7 +268,7 @@ function drawParameters(view) {
         parameters.get(name)?.flag === "fixed" && parameters.get(name).value === first(name),
     );
   const held = all.filter(isHeld).map((name) => `${name} = ${precise(first(name))}`);
-  const names = all.filter((name) => !isHeld(name));
+  const names = all.filter((name) => !isHeld(name) && CHARTED_PIECES.includes(name.split("_")[1]));
   byId("held").textContent = held.length ? `Fixed throughout: ${held.join(", ")}.` : "";
   if (!all.length) return sayEmpty("parameters", "Every one of these days was rejected.");
   const titles = names.map((name) => [`${name} `, el("small", {}, meaningOf(name))]);
@@ -265,7 +279,7 @@ function drawQuantities(view) {
   const names = namesIn(view.good, "quantities");
   for (const [id, own, title] of [
     ["key-vols", names.filter(isVol), "bp"],
-    ["key-others", names.filter((n) => !isVol(n))],
+    ["key-others", names.filter((n) => !isVol(n) && !Object.hasOwn(DYNAMICS, n) && n !== "largest_atm_vol_bp")],
   ]) {
     const traces = own.map((name, place) =>
       timeline(
@@ -294,7 +308,7 @@ function viewOf(run, span) {
   const runs = all.filter((each) =>
     isRecent ? daysBetween(each, all.at(-1)) <= days : Math.abs(daysBetween(each, run)) <= days / 2,
   );
-  return { run, span, width: innerWidth, runs, good: runs.filter((each) => !each.isRejected) };
+  return { run, span, width: innerWidth, runs, good: runs.filter((each) => !each.isRefused) };
 }
 
 let shownView = null;
@@ -315,7 +329,7 @@ function drawHistory(run, span = shownView?.span ?? "All") {
   fill(byId("spans"), spans.length > 1 ? spans.map(buttonFor) : []);
   awaitingMark.disconnect();
   if (length === 0) return;
-  for (const draw of [drawRmse, drawParameters, drawQuantities, drawLog]) draw(view);
+  for (const draw of [drawRmse, drawParameters, drawQuantities, drawDynamics, drawLog]) draw(view);
 }
 
 function showInHistory(run) {

@@ -15,6 +15,7 @@ function optionFor(run) {
   const marks = [
     run.isSynthetic && "synthetic",
     run.status !== "accepted" && run.status,
+    isDecided(run) && run.state,
     run.revision > 1 && `revision ${run.revision}`,
   ];
   return el("option", { value: addressOf(run) }, [run.date, ...marks].filter(Boolean).join(" · "));
@@ -61,6 +62,7 @@ async function show() {
     drawSummary,
     drawEstimates,
     drawBackbones,
+    drawChecks,
     drawBrief,
     drawSurfaces,
     drawWorst,

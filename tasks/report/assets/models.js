@@ -52,7 +52,7 @@ function drawByExpiry(picked, days, shared, rivals) {
   if (!shared[0].length) return sayEmpty("by-expiry", "These models share no quote at the money.");
   const expiryOf = ({ expiry }) => expiry || "spot";
   const traces = days.map(({ run }, place) => {
-    const name = run.series.model + (run.isRejected ? " (rejected)" : "");
+    const name = run.series.model + (run.isRefused ? ` (${run.state})` : "");
     return trace([...grouped(shared[place], expiryOf)], {
       type: "bar",
       name,

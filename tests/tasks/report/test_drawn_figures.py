@@ -67,6 +67,10 @@ def test_the_history_is_the_stored_one_without_the_rejected_day(read, week):
     assert list(rmse["anchored"].values()) == approx([result.anchored_rmse_bp for result in good[1:]])
     assert list(rmse["rejected"]) == [str(results[2].date)]
     assert reader.lines("#key-vols")["vol 1Yx1Y"] == over_time(lambda result: result.key_quantities[0].value)
+    basis = reader.lines("#dynamics", 3)
+    quantities = [{row.name: row.value for row in result.key_quantities} for result in good]
+    assert list(basis["basis_5Y_bp"].values()) == approx([each["basis_5Y_bp"] for each in quantities])
+    assert set(basis["limit"].values()) == {10}
     for place, (name, traces) in enumerate(zip(good[0].values, reader.charts("#parameters"), strict=True)):
         rows = {str(result.date): result.parameters[place] for result in good}
         lines = reader.lines("#parameters", place)

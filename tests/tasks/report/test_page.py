@@ -6,6 +6,7 @@ from datetime import timedelta
 import pytest
 
 from model.alerts import Alert
+from model.results import Check
 from tests.samples import MONDAY, TUESDAY, calibration
 from tests.tasks.report.pages import database, save, write_page
 
@@ -104,3 +105,23 @@ def test_a_series_with_no_good_day_and_a_restated_day_are_told_apart(read, tmp_p
     reader.page.click('#summary :text("Revision 1")')
     reader.wait_for(f"#EUR-wg2/{MONDAY}/1")
     assert reader.heat() == {("5Y", "10Y"): 1.5}
+
+
+def test_decisions_and_checks_are_shown_and_an_approved_day_joins_the_lines(read, tmp_path):
+    checks = (Check("curve_move", MARKUP, 101.25, 50.0, False), Check("no_fit", "", 0.7, 8.0, True))
+    with database(tmp_path) as store:
+        withdrawn, approved = save(store, MONDAY), save(store, TUESDAY, rejected=True, checks=checks)
+        store.decide(withdrawn.calibration_id, "withdraw", "A bad feed.", "risk")
+        store.decide(approved.calibration_id, "approve", MARKUP, "risk")
+        reader = read(write_page(store, tmp_path))
+    for place in (".card", "#summary"):
+        assert "approved by risk" in reader.text(place) and MARKUP in reader.text(place)
+    assert "not for use" not in reader.text("#summary")
+    assert reader.table("#checks")[f"curve_move {MARKUP}"] == ["101.3", "50", "failed"]
+    assert reader.table("#checks")["no_fit"] == ["0.7", "8", "passed"]
+    lines = reader.lines("#rmse")
+    assert (list(lines["free"]), list(lines["rejected"])) == ([str(TUESDAY)], [str(MONDAY)])
+    reader.page.click("#earlier")
+    reader.wait_for(f"#EUR-wg2/{MONDAY}")
+    assert "withdrawn by risk" in reader.text("#summary")
+    assert "WITHDRAWN" in reader.page.locator("#heat").text_content()
