@@ -25,6 +25,7 @@ _COMMANDS = {
     "convert": ("flows.cli.convert:convert", "Print any supported file as a quote table."),
     "history": ("flows.cli.history:history", "List stored calibrations and their parameters."),
     "report": ("flows.cli.report:report", "Write the monitoring page, one HTML file that works offline."),
+    "backtest": ("flows.cli.backtest:backtest", "Hold stored forecasts against what the curves then did."),
     "price": ("flows.cli.price:price", "Value swaptions and caps in a stored calibration, with their risk."),
     "simulate": ("flows.cli.simulate:simulate", "Write scenarios from a stored calibration to Parquet."),
     "replay": ("flows.cli.operate:replay", "Recompute a stored calibration and report any difference."),

@@ -3,7 +3,7 @@
 import importlib
 import logging
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -21,9 +21,11 @@ from storage.secrets import conceal
 from tasks import prefect_internals
 
 
-def as_parameters(files: Iterable[str]) -> list[str]:
-    """File names that Prefect may store. A mistyped path is refused here, before the wait for a server."""
-    for file in files:
+def as_parameters(files: Sequence[str]) -> list[str]:
+    """Files and their options, as Prefect may store them. A slip is refused before the wait for a server."""
+    from storage.readers import sources_of
+
+    for file in (source.path for source in sources_of(files)):
         if "://" not in file and not os.path.exists(os.path.expanduser(file)):  # noqa: PTH110, PTH111
             check_location(file, "A quote file")
             raise InputError(f"{file}: there is no such file. Check the path.")

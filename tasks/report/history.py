@@ -1,9 +1,13 @@
 """What the page knows of every run of a series: its status, origin, alerts, parameters and key quantities."""
 
+from dataclasses import asdict
 from typing import Any
 
+from model.backtest.verdicts import backtest
 from model.calibration.limits import LARGEST_VOL, limits_of
+from model.errors import InputError
 from model.results import ParameterEstimate
+from storage.history import stored_models
 from storage.records import Record
 from storage.sql.store import Store
 from tasks.report.series import Series
@@ -30,6 +34,15 @@ def history_of(store: Store, series: Series) -> list[dict[str, Any]]:
         }
         entries.append(_figures(run) | parts)
     return entries
+
+
+def backtest_of(store: Store, series: Series) -> dict[str, Any]:
+    """Of the released days. Parameters that this version does not know make no forecast."""
+    try:
+        result = backtest(stored_models(store, [run for run in series.runs if run.is_released]))
+    except InputError:
+        result = backtest([])
+    return asdict(result) | {"verdict": result.verdict}
 
 
 def _figures(run: Record) -> dict[str, Any]:

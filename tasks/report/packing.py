@@ -52,7 +52,7 @@ def pack_table(labels: Iterable[Hashable], columns: Mapping[str, Ints]) -> str:
 
 
 def _json(value: Any) -> bytes:
-    return json.dumps(value, separators=(",", ":"), allow_nan=False).encode()
+    return json.dumps(value, separators=(",", ":"), allow_nan=False, default=str).encode()
 
 
 def _text(data: bytes) -> str:

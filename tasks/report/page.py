@@ -13,7 +13,7 @@ import jinja2
 from storage.sql.bulk import BulkStore
 from storage.version import code_version
 from tasks.report.details import ALLOWANCE, chunks_of
-from tasks.report.history import history_of
+from tasks.report.history import backtest_of, history_of
 from tasks.report.packing import pack_json
 from tasks.report.series import Scope, Series, standing
 
@@ -25,6 +25,7 @@ _SCRIPTS = (
     "log",
     "day",
     "checks",
+    "backtest",
     "surface",
     "smiles",
     "curves",
@@ -64,6 +65,7 @@ def _data(store: BulkStore, series: Series, allowance: int) -> dict[str, Any]:
         "model": series.latest.model,
         "isDemo": series.latest.is_demo,
         "history": pack_json(history_of(store, series)),
+        "backtest": pack_json(backtest_of(store, series)),
         "chunks": list(map(asdict, chunks_of(store, series.runs, allowance))),
     }
 

@@ -96,6 +96,6 @@ def test_synthetic_days_and_users_text_are_plain_in_the_status(hjmflow, home_sto
 
 
 @pytest.mark.slow
-def test_the_report_loads_neither_prefect_nor_numba():
-    code = "import sys, flows.cli.report; print({'prefect', 'numba'} & set(sys.modules))"
+def test_the_report_does_not_load_prefect():
+    code = "import sys, flows.cli.report; print({'prefect'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

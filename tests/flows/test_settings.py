@@ -64,7 +64,7 @@ def test_a_password_comes_from_the_environment_and_is_never_shown(configure, mon
         ("[gates]\nwarn_rmse = 1", "gates: the key 'warn_rmse' is not known. Did you mean warn_rmse_bp?"),
         ('[markets.USD]\nmodle = "g2"', "markets.USD: the key 'modle' is not known. Did you mean model?"),
         ('[markets.USD]\nseed = "x"', "markets.USD.seed: Input should be a valid integer"),
-        ("[markets.CHF]\nseed = 1", "'CHF' has no conventions"),
+        ("[markets.SEK]\nseed = 1", "'SEK' has no conventions"),
         ("markets = 1", "a table for each currency"),
         (
             '[[sources]]\npath = "a"\ncurrency = "EUR"\nunti = "bp"',

@@ -36,6 +36,7 @@ async function loadSeries() {
   const all = JSON.parse(document.getElementById("data").textContent);
   for (const series of all) {
     series.name = `${series.currency} ${series.model}${series.isDemo ? " (demo)" : ""}`;
+    series.backtest = parse(await inflate(series.backtest));
     series.runs = parse(await inflate(series.history));
     series.runs.forEach((run, place) => {
       const estimates = Object.entries(run.parameters);

@@ -71,6 +71,7 @@ async function show() {
     drawCurves,
   ];
   for (const draw of panels) draw(details);
+  drawBacktest(run.series);
   drawModels(run, days, rivals);
   document.body.style.setProperty("--drawn-width", `${document.body.clientWidth}px`);
   document.body.dataset.shown = addressOf(run);

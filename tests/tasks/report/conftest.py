@@ -39,6 +39,7 @@ def read(browser):
         )
         page.goto(path.as_uri() + address)
         page.wait_for_selector("body[data-shown], #failure:not([hidden])")
+        assert page.is_hidden("#failure"), faults
         return Reader(page)
 
     yield open_page

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from model.backtest.verdicts import backtest
 from model.market.quotes import Quote
+from model.pricing.calibrated import CalibratedModel
 from model.results import Past
 from model.settings import CalibrationSettings, CurveSettings
 from storage.records import Provenance
@@ -67,6 +69,10 @@ def test_the_history_is_the_stored_one_without_the_rejected_day(read, week):
     assert list(rmse["anchored"].values()) == approx([result.anchored_rmse_bp for result in good[1:]])
     assert list(rmse["rejected"]) == [str(results[2].date)]
     assert reader.lines("#key-vols")["vol 1Yx1Y"] == over_time(lambda result: result.key_quantities[0].value)
+    moves = backtest([CalibratedModel.of(result, CalibrationSettings()) for result in good]).rates
+    [ten] = [row for row in moves if (row.rate, row.horizon) == ("10Y", "1D")]
+    assert reader.table("#breaches")["10Y"][1:3] == [f"{ten.realised_vol_bp:.1f}", f"{ten.model_vol_bp:.1f}"]
+    assert "too short" in reader.text("#verdict")
     basis = reader.lines("#dynamics", 3)
     quantities = [{row.name: row.value for row in result.key_quantities} for result in good]
     assert list(basis["basis_5Y_bp"].values()) == approx([each["basis_5Y_bp"] for each in quantities])
@@ -112,8 +118,6 @@ def test_each_picker_changes_the_day_that_is_drawn(read, week):
 
 
 def test_the_days_vols_curves_and_backbones_are_the_stored_ones(read, week):
-    from model.pricing.calibrated import CalibratedModel
-
     path, (*_, result), _ = week
     reader, model = read(path, "#EUR-wg2"), CalibratedModel.of(result, CalibrationSettings())
 

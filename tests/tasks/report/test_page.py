@@ -78,7 +78,8 @@ def test_synthetic_days_are_marked_wherever_they_show(read, tmp_path):
         reader = read(write_page(store, tmp_path))
     for place in (
         ".card",
-        "section:not(#status) h2",
+        "section:not(#status, #backtest) h2",
+        "#verdict",
         "#log tbody tr",
         "#day-choice :checked",
         ".js-plotly-plot",
