@@ -16,7 +16,8 @@ from model.support.frozen import Frozen
 
 OptionKind = Literal["swaption", "cap", "floor"]
 
-_WHOLE_GRID = {"min_expiry": "1D", "max_expiry": "100Y", "min_tenor": "1D", "max_tenor": "100Y"}
+OPEN_END = "100Y"
+_WHOLE_GRID = {"min_expiry": "1D", "max_expiry": OPEN_END, "min_tenor": "1D", "max_tenor": OPEN_END}
 
 
 def _model_name(name: str) -> str:

@@ -16,7 +16,7 @@ from model.dynamics.covariance import bond_loadings, covariances
 from model.dynamics.local import local_terms
 from model.market import dates
 from model.pricing.calibrated import CalibratedModel
-from model.support.arrays import Flags, Floats, Ints
+from model.support.arrays import Floats, Ints
 from model.support.grouping import grouped
 
 HORIZONS = {"1D": 1, "1W": 5, "1M": 21}
@@ -60,16 +60,16 @@ def forecasts_of(models: Sequence[CalibratedModel]) -> dict[tuple[str, str], For
     for (index, discount_index), era in grouped(models, _indices).items():
         today = np.array([model.curves.today.toordinal() for model in era])
         starts = np.searchsorted(business_days, today, side="right") - 1
-        ends = business_days[starts[:, None] + list(HORIZONS.values())]
+        ends = business_days[np.add.outer(starts, list(HORIZONS.values()))]
         years = (ends - today[:, None]) / dates.DAYS_A_YEAR
         roots = _roots(era, years)
         later = np.minimum(np.searchsorted(today, ends), len(era) - 1)
         for name, (levels, gradients) in _rates(era, index, discount_index, np.c_[today, ends]).items():
             surprises = levels[later, 0] - levels[:, 1:]
             loadings = np.einsum("dhi,dhij->dhj", gradients, roots)
-            is_known: Flags = (today[later] == ends) & np.isfinite(surprises)
+            is_known = (today[later] == ends) & np.isfinite(surprises)
             for h, horizon in enumerate(HORIZONS):
-                columns = starts, ends[:, h], years[:, h], surprises[:, h], loadings[:, h]
+                columns: tuple[Any, ...] = starts, ends[:, h], years[:, h], surprises[:, h], loadings[:, h]
                 pieces.setdefault((name, horizon), []).append(tuple(each[is_known[:, h]] for each in columns))
     return {key: Forecasts(*map(np.concatenate, zip(*own, strict=True))) for key, own in pieces.items()}
 

@@ -9,7 +9,7 @@ from model.market.periods import Period
 from model.market.quotes import BP, Quote, term_label
 from model.pricing.book import Book
 from model.products.options import Cap, Option
-from model.settings import CalibrationSettings
+from model.settings import OPEN_END, CalibrationSettings
 from model.support.arrays import Flags, Floats
 from model.support.grouping import grouped
 
@@ -40,6 +40,11 @@ def is_wanted(quote: Quote, option: Option, settings: CalibrationSettings) -> bo
     return is_within(underlying.expiry_years, basket.min_expiry, basket.max_expiry) and is_within(
         underlying.tenor_years, basket.min_tenor, basket.max_tenor
     )
+
+
+def may_outrun_curves(settings: CalibrationSettings) -> bool:
+    """A basket with open ends is whatever the curves reach, so it loses nothing where they stop."""
+    return settings.basket.max_expiry == settings.basket.max_tenor == OPEN_END
 
 
 def max_offset(settings: CalibrationSettings) -> float:

@@ -72,7 +72,9 @@ class _Evidence:
     def _excess(self, left_out: list[int]) -> Floats:
         """How far each quote is out of line; 0 if that is within the limits."""
         gates, deviations = self.gates, self.surface.deviations
-        level = deviations(np.log(self.vols_bp), left_out)
+        # A corner can be far off without showing it, so its level is no evidence against its neighbours.
+        unsure = left_out + self.surface.corners
+        level = deviations(np.log(self.vols_bp), unsure)
         # With neighbours on all four sides, the suggestions are twice as sure.
         share = gates.outlier_min_share * np.where(level.enclosed == 2, 0.5, 1.0)
         excess = self._beyond(level, share, gates.outlier_min_bp)
@@ -83,7 +85,7 @@ class _Evidence:
         # Moves are far smoother than levels, so fewer bp tell.
         of_move = self._beyond(move, gates.outlier_min_share * self.patience, gates.outlier_min_bp / 2)
         if of_move.any():
-            has_come_back = deviations(np.log(self.earlier_bp), left_out).sizes - level.sizes > move.sizes / 2
+            has_come_back = deviations(np.log(self.earlier_bp), unsure).sizes - level.sizes > move.sizes / 2
             of_move[has_come_back] = 0.0
         return np.maximum(excess, of_move)
 

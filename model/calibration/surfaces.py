@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from math import log
 from typing import NamedTuple
 
@@ -38,6 +39,10 @@ class Surface:
     positions: Ints
     cells: tuple[Ints, Ints]
     axes: tuple[Floats, Floats]
+
+    @cached_property
+    def corners(self) -> list[int]:
+        return np.flatnonzero(self.deviations(np.zeros(len(self.positions)), []).enclosed == 0).tolist()
 
     def deviations(self, values: Floats, left_out: list[int]) -> Deviations:
         """Each value against the others, but for those that are NaN or left out.
