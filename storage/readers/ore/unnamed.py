@@ -41,8 +41,11 @@ class DayIndices:
         self._has_other_swaps |= bool(self._with_swaps - self._quoted)
         self._has_libor = any("LIBOR" in name for name in self._with_swaps)
         self._tags = sorted({key.tag for key in keys if key.contract.instrument == "swaption"})
-        # The model refuses options on an index with no curve, so here any will do in place of the era's.
-        self._market = self._general.on(today, {*self._quoted, self._general.option_index})
+        era = self._general.era(today)
+        may_be_quoted = (
+            {self._general.option_index} if era and era.is_transition else set()
+        )  # In another file.
+        self._market = self._general.on(today, self._quoted | may_be_quoted)
 
     def complete(self, key: Key) -> Contract:
         """The contract with its index, and with spot as an empty start. Raises `Skip` if it has none."""
@@ -122,13 +125,9 @@ class DayIndices:
         are_overnight = self._conventions.index(self._market.option_index).is_overnight
         if not is_cap and "tag" in self._options and key.tag not in ("", self._options["tag"].upper()):
             raise Skip(f"swaptions tagged {key.tag[:30]}")
-        if key.is_named:
-            return self._index(key, index)
-        if is_cap and not (
-            key.may_be_compounded
-            and are_overnight
-            and index not in self._quoted - {self._market.option_index}
-        ):
+        has_term_curve = index in self._quoted and index != self._market.option_index
+        is_compounded = key.may_be_compounded and are_overnight and not has_term_curve
+        if key.is_named or (is_cap and not is_compounded):
             return self._index(key, index)
         if not is_cap:
             self._choose_surface(key.tag, are_overnight)

@@ -1,1 +1,5 @@
-"""Desk sheets: `blocks` finds a table, `layout` its shape, `unpivot` its quotes; `entries` reads them."""
+"""Desk sheets, from a grid of cells to quotes.
+
+`blocks` finds a table, `layout` its shape and `titles` what stands above it. `unpivot` lays it out as a
+`draft`, whose `entries` are then read, with `filling` supplying the labels that their cells lack.
+"""

@@ -15,7 +15,7 @@ from storage.readers.errors import IncompleteFileError
 from storage.readers.formats.grid import Grid
 from storage.readers.sheets.blocks import CellBlock
 from storage.readers.sheets.columns import Layout, ValueColumn
-from storage.readers.sheets.entries import Draft, Entry
+from storage.readers.sheets.draft import Draft, Entry
 from storage.readers.sheets.headings import CellType, cell_type
 from storage.readers.sheets.survey import FIGURES, TERMS
 from storage.readers.sheets.tickers import TickerMap

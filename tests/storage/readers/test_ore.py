@@ -151,6 +151,13 @@ def test_options_beside_swaps_on_another_index_do_not_pass_as_sonia(table_of):
     assert [quote.index for quote in table_of(text, "option_index=SONIA").select().quotes] == ["SONIA"] * 2
 
 
+def test_libor_options_may_come_in_a_file_of_their_own(table_of):
+    text = lines(
+        "SWAPTION/RATE_NVOL/USD/1Y/5Y/ATM 0.01", "CAPFLOOR/RATE_NVOL/USD/5Y/3M/1/1/0 0.01", day="20160205"
+    )
+    assert [quote.index for quote in table_of(text).select().quotes] == ["USD-LIBOR-3M", ""]
+
+
 def test_a_currency_that_was_skipped_is_not_said_to_be_absent_and_no_more(table_of):
     with pytest.raises(InputError, match=r"no SEK quotes.*1 in a currency with no conventions"):
         table_of(lines(f"{SWAP} 0.03", "IR_SWAP/RATE/SEK/2D/3M/5Y 0.03")).select(None, "SEK")

@@ -1,0 +1,175 @@
+"""An entry's labels, with what its cells lack filled in from the options and then from the titles."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
+from functools import cache, partial
+from operator import attrgetter
+
+from model.alerts import listed
+from model.errors import InputError
+from model.market.conventions import Conventions
+from model.market.quotes import OPTION_INSTRUMENTS
+from storage.readers.batch import Batch, Day
+from storage.readers.cells import labels
+from storage.readers.cells.contracts import Contract, ContractReader, not_given
+from storage.readers.cells.dates import DateReader
+from storage.readers.cells.numbers import (
+    PLACEHOLDERS,
+    NumberReader,
+)
+from storage.readers.sheets.draft import Draft, Entry
+from storage.readers.sheets.titles import Titles
+from storage.readers.source import SETTABLE_COLUMNS, Options
+
+_CONTRACT_CELLS = attrgetter(*Contract._fields, "side")
+
+
+class LabelFiller:
+    """Reads each distinct date and contract of a draft once, and remembers what it took from elsewhere."""
+
+    def __init__(
+        self, draft: Draft, options: Options, titles: Titles, conventions: Conventions, numbers: NumberReader
+    ) -> None:
+        self.draft, self.options, self.titles, self.numbers = draft, options, titles, numbers
+        self.dates = DateReader(draft.texts("date", "start", "tenor"), options.get("date_order"))
+        self.contracts = ContractReader(conventions, options, self.dates, draft.has_expiries)
+        self.date, self._contract = cache(self._read_date), cache(self._read_contract)
+        self._has_column = cache(lambda column: any(draft.texts(column)))
+        self.taken: dict[str, str] = {}
+        """The cells that only a title gave."""
+        self.inferred: set[str] = set()
+        """The indices that only an FRA's length gave."""
+
+    def contract(self, entry: Entry) -> Contract:
+        return self._contract(_CONTRACT_CELLS(entry))
+
+    def day(self, entry: Entry) -> Day:
+        """The day that goes without this entry. With no date it could be any day's, which fails the file.
+
+        A row in a real currency harms no other, but one in a misspelt currency is missed by some day.
+        """
+        try:
+            today = self.date(entry.date)
+        except InputError as error:
+            raise InputError(f"{self.draft.grid.name}, line {entry.line}: {error}") from None
+        with suppress(InputError):
+            return today, self.contract(entry).currency
+        conventions = self.contracts.conventions
+        code = labels.currency(self.filled("currency", entry.currency))
+        name = self.contracts.indices.find(self.filled("index", entry.index))
+        agrees = name is None or conventions.index(name).currency == code
+        is_sure = agrees and (code in conventions.currencies or labels.is_currency(code))
+        return today, code if is_sure else ""
+
+    def stated(self, column: str, text: str) -> str:
+        return self.filled(column, text) or self.from_title(column)
+
+    def remark(self, batch: Batch) -> None:
+        if self.taken:
+            cells = ", ".join(f"{column}={text}" for column, text in self.taken.items())
+            batch.remark("taken_from_title", f"took {cells} from its title or sheet name.")
+        for column in ("date", "currency", "unit", "side", "day_count", "compounding"):
+            stated, given = self.titles.cells.get(column), self.options.get(column)
+            if stated and given and not self._has_column(column) and self._differ(column, stated, given):
+                message = (
+                    f"its title gives the {column} as {stated!r}, but {column}={given} is set and is used."
+                )
+                batch.remark("title_conflict", message, "warning")
+        if inferred := sorted(self.inferred):
+            batch.remark(
+                "assumed_index", f"FRAs that name no index are on {listed(inferred)}, by their length."
+            )
+
+    def filled(self, column: str, text: str) -> str:
+        """An option fills a column's empty cells."""
+        return self.options.get(column, "") if text.lower() in PLACEHOLDERS else text
+
+    def from_title(self, column: str) -> str:
+        """What a title says of a column that is needed, and that the file lacks altogether."""
+        if column in self.titles.cells and column not in self.taken and not self._has_column(column):
+            self.taken[column] = self.titles.cells[column]
+        return self.taken.get(column, "")
+
+    def check_options(self) -> None:
+        """An option never overrules the file."""
+        for column in (name for name in SETTABLE_COLUMNS if name in self.options):
+            given = self.options[column]
+            for text in self.draft.texts(column):
+                if self.filled(column, text) != given and self._differ(column, text, given):
+                    line = next(entry.line for entry in self.draft.entries if getattr(entry, column) == text)
+                    choose = f", and choose with --{column}" if column in ("date", "currency") else ""
+                    raise InputError(
+                        f"{self.draft.grid.name}, line {line}: the file gives the {column} as {text!r}, but "
+                        f"{column}={given} is set. That option is for what a file does not say: "
+                        f"drop it{choose}."
+                    )
+
+    def _differ(self, column: str, text: str, given: str) -> bool:
+        meanings: dict[str, Callable[[str], object]] = {
+            "date": self.date,
+            "currency": labels.currency,
+            "instrument": labels.instrument,
+            "index": partial(self.contracts.indices.read, currency=self.options.get("currency", "")),
+            "strike": lambda label: labels.strike(label, self.options.get("strikes", "")),
+            "quote": labels.quote_type,
+            "unit": labels.unit,
+            "shift": self.numbers.read,
+            "side": str,
+            "day_count": labels.day_count,
+            "compounding": labels.compounding,
+        }
+        meaning = meanings.get(column, self.contracts.term)
+        try:
+            own = meaning(text)
+        except InputError:
+            return False  # The cell is reported for what it is, with its day.
+        try:
+            return own != meaning(given)
+        except InputError:
+            return True
+
+    def _read_date(self, text: str) -> date:
+        if not (text := self.stated("date", text)):
+            raise not_given("date", "2024-06-11")
+        return self.dates.read(text)
+
+    def _read_contract(self, cells: tuple[str, ...]) -> Contract:
+        *own, side = cells
+        typed = Contract(*map(self.filled, Contract._fields, own))
+        typed = typed._replace(instrument=typed.instrument or self.from_title("instrument"))
+        instrument = labels.INSTRUMENTS.get(labels.squeezed(typed.instrument))
+        if instrument == "ois":
+            typed = typed._replace(index=typed.index or self.from_title("index"))
+        if instrument in OPTION_INSTRUMENTS:
+            quote = self._with_side(typed.quote or self.from_title("quote"), side)
+            typed = typed._replace(quote=quote, index=typed.index or self.options.get("option_index", ""))
+        if not typed.currency and not self.contracts.indices.find(typed.index.partition("/")[0]):
+            typed = typed._replace(currency=self.from_title("currency"))
+        contract = self.contracts.read(typed)
+        if contract.index and not typed.index:
+            self.inferred.add(contract.index)
+        return contract._replace(index=contract.index or self._option_index(contract.currency))
+
+    def _option_index(self, currency: str) -> str:
+        """What a title says options are on. A bare `Libor` is the one that they used to be on."""
+        stated, conventions = self.titles.cells.get("option_index", ""), self.contracts.conventions
+        if stated == "LIBOR":
+            eras = conventions.currency(currency).earlier
+            stated = next((era.option_index for era in eras if era.option_index), "")
+        name = self.contracts.indices.find(stated, currency) if stated else None
+        if name is None or conventions.index(name).currency != currency:
+            return ""
+        self.taken["option_index"] = name
+        return name
+
+    def _with_side(self, quote: str, cell: str) -> str:
+        """A premium is a payer's only if nothing says that it is a receiver's or a straddle's."""
+        if (name := labels.QUOTES.get(labels.squeezed(quote))) not in ("premium", "forward_premium"):
+            return quote
+        side = labels.SIDES.get(labels.squeezed(self.filled("side", cell)))
+        if side is None and len(self.titles.sides) > 1:
+            sides = " or ".join(f"--set side={side}" for side in sorted(self.titles.sides))
+            raise InputError(f"the titles do not settle whose premiums these are. Add {sides}.")
+        side = side or self.from_title("side")
+        return f"{side}_{name}" if side in ("receiver", "straddle") else quote
