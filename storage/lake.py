@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from datetime import date
+from operator import attrgetter
 from typing import Any
 
 import pyarrow as pa
@@ -59,10 +60,8 @@ def snapshot_of(day: DayQuotes) -> str:
 
 def snapshots_on(day: DayQuotes, dates: Iterable[date]) -> dict[date, str]:
     """The name that these quotes would have on each of those dates."""
-    rows = [
-        [*(getattr(quote, name) for name in _LABELS), quote.value + 0.0, quote.shift + 0.0]  # -0.0 is 0.0.
-        for quote in day.quotes
-    ]
+    labels = attrgetter(*_LABELS)
+    rows = [(*labels(quote), quote.value + 0.0, quote.shift + 0.0) for quote in day.quotes]  # -0.0 is 0.0.
     rest = f"{json.dumps(day.currency)}, {json.dumps(rows)}"
     return {each: hashlib.sha256(f'["{each}", {rest}]'.encode()).hexdigest() for each in dates}
 
@@ -116,12 +115,12 @@ class Lake:
 
 
 def _encode(day: DayQuotes) -> bytes:
-    shared = {"date": day.date.isoformat(), "currency": day.currency, "unit": "decimal"}
-    rows = [shared | {name: getattr(quote, name) for name in _QUOTE_FIELDS} for quote in day.quotes]
-    for row in rows:
-        row["source"] = printable(row["source"])
+    columns = {name: [getattr(quote, name) for quote in day.quotes] for name in _QUOTE_FIELDS}
+    columns["source"] = list(map(printable, columns["source"]))
+    for name, value in (("date", day.date.isoformat()), ("currency", day.currency), ("unit", "decimal")):
+        columns[name] = [value] * len(day.quotes)
     alerts = [asdict(alert) | {"message": printable(alert.message)} for alert in day.alerts]
-    table = pa.Table.from_pylist(rows, _SCHEMA.with_metadata({_ALERTS: json.dumps(alerts)}))
+    table = pa.Table.from_pydict(columns, _SCHEMA.with_metadata({_ALERTS: json.dumps(alerts)}))
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(sink, table.schema, compression="zstd") as writer:
         writer.write_table(table)

@@ -60,7 +60,7 @@ def look_back(workspace: Workspace, day: DayQuotes, settings: CalibrationSetting
     store, is_demo = workspace.store, purpose != "real"
     currency, model, eve = day.currency, settings.model, day.date - timedelta(days=1)
     revisions = store.records(currency, model, day.date, day.date, revisions="all", demo=is_demo)
-    recent = store.records(currency, model, last=eve, revisions="all", demo=is_demo, limit=_RECENT_DAYS)
+    recent = store.records(currency, model, last=eve, demo=is_demo, limit=_RECENT_DAYS)
     anchors = store.records(currency, model, last=eve, revisions="current", demo=is_demo, limit=1)
     names = snapshots_on(day, [day.date, *(record.date for record in recent)])
     copies = [record.date for record in recent if record.snapshot == names[record.date]]

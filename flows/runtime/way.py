@@ -21,10 +21,11 @@ def record_day(
 ) -> None:
     """Snapshot, bootstrap, calibrate, check and store a day that has been ingested.
 
-    The curves and the free fit depend on no other day, so a backfill's workers make them ahead of their
-    turn. `head_start` then gives their result, which holds unless a bad tick is taken out.
+    The snapshot, the curves and the free fit depend on no other day, so a backfill makes them ahead of
+    their turn. `head_start` then gives the fit, which holds unless a bad tick is taken out.
     """
-    steps.keep_snapshot(run.workspace, day, purpose)
+    if head_start is None:
+        steps.keep_snapshot(run.workspace, day, purpose)
     if purpose == "real":
         MarketClock(run.settings, day.currency).refuse_future(day)
     plan = steps.look_back(run.workspace, day, settings, purpose)

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from datetime import UTC, date, datetime
+from operator import attrgetter
 from typing import Any
 
 import sqlalchemy as sa
@@ -93,9 +94,9 @@ class Part:
 
     def rows(self, calibration_id: int, items: Iterable[Any], first: int = 0) -> list[dict[str, Any]]:
         names = {name: column.name for name, column in self.columns.items()}
+        keys, values = ["calibration_id", "ordinal", *names.values()], attrgetter(*names)
         rows: list[dict[str, Any]] = [
-            {"calibration_id": calibration_id, "ordinal": ordinal}
-            | {column: getattr(item, name) for name, column in names.items()}
+            dict(zip(keys, (calibration_id, ordinal, *values(item)), strict=True))
             for ordinal, item in enumerate(items, first)
         ]
         for free_text in names.keys() & {"message", "note", "reason", "decided_by"}:

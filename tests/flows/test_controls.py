@@ -1,6 +1,7 @@
 """No bad day gets out, and a person has the last word: through the commands, into the targets."""
 
 import random
+import signal
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -8,6 +9,8 @@ import pytest
 
 from storage.readers import read_quotes
 from tests.commands import market_days, scaled, write_days
+from tests.flows.test_crashes import exit_code, spread_moments, start  # noqa: F401 (a fixture)
+from tests.samples import calibration, origin
 from tests.servers import free_port, query
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("prefect_api", "configure")]
@@ -82,6 +85,32 @@ def test_a_decision_stands_while_a_target_is_down(hjmflow, configure, tmp_path):
     assert published(tmp_path) == []
 
 
+def test_a_decision_that_is_killed_at_any_moment_is_completed_by_the_same_command(
+    start,  # noqa: F811
+    hjmflow,
+    configure,
+    home_store,
+    new_database,
+    tmp_path,
+):
+    def held():
+        in_database = query(target, "SELECT count(*) FROM hjmflow_parameters") == [(2,)]
+        return in_database, len(list(tmp_path.glob("out/EUR/wg2/*/parameters.parquet"))) == 1
+
+    configure(TARGETS.replace("risk.db", target := new_database()))
+    home_store.save(calibration(rejected=True), origin())
+    commands = [(action, 1, "--reason", "Because.") for action in ("approve", "withdraw")]
+    hjmflow(*commands[0])
+    removal, sending = (spread_moments(start, 9, *command, environment={}) for command in commands[::-1])
+    for moments in zip(removal[1::3], sending[1::3], strict=True):
+        for command, moment in zip(commands[::-1], moments, strict=True):
+            assert exit_code(start(*command, environment={}, die_at=moment)) == -signal.SIGKILL
+            assert hjmflow(*command).code == 0
+            assert held() == (command[0] == "approve",) * 2
+    [decisions] = home_store.decisions(home_store.records()).values()
+    assert [decision.action for decision in decisions] == ["approve", *["withdraw", "approve"] * 4]
+
+
 def test_a_market_can_be_made_to_wait_for_approval_and_to_grade_its_alerts(hjmflow, configure, tmp_path):
     gates = '[markets.EUR.gates]\nrequire_approval = true\nseverities = { parameter_at_bound = "warning" }'
     configure(TARGETS + gates)
@@ -145,7 +174,7 @@ SPOILERS = {
 def test_all_of_100_spoiled_days_of_a_real_year_are_stopped_and_no_other(
     hjmflow, configure, shared, tmp_path
 ):
-    configure(TARGETS.replace('[targets.files]\nurl = "out"\n', ""))
+    configure('[targets.risk]\nurl = "risk.db"')
     table, rng = read_quotes([shared / "usd-sofr-2021.csv"]), random.Random(11)
     days = [table.day(*key) for key in table.days()]
     ways = dict(zip(rng.sample(range(1, len(days)), 100), list(SPOILERS) * 7, strict=False))
