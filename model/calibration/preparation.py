@@ -9,7 +9,7 @@ from itertools import compress
 import numpy as np
 
 from model.alerts import Alert, listed
-from model.calibration.basket import basket_weights, is_wanted, matches
+from model.calibration.basket import basket_weights, is_wanted, matches, may_outrun_curves
 from model.checks.scale import check_vol, percent
 from model.curves.assumptions import option_index_alerts
 from model.curves.bootstrap import CurveBuild, bootstrap
@@ -221,6 +221,8 @@ def _drop_without_curves(
     if not settings.curves.extrapolate:
         has_conflicts = any(alert.code == "conflicting_quotes" for alert in build.alerts)
         remedy = "Settle the conflicting curve quotes" if has_conflicts else "Add longer curve quotes"
+        if may_outrun_curves(settings):
+            sieve.kept = [replace(each, is_wanted=False) if short(each) else each for each in sieve.kept]
         sieve.drop("short_curve", short, f"{remedy}, narrow the basket, or set curves.extrapolate.{unread}")
     elif beyond := [text for each in sieve.kept if (text := short(each))]:
         message = f"{len(beyond)} options are priced on flat forwards beyond a curve: {listed(beyond, 2)}."
