@@ -4,8 +4,8 @@ const NEAR_BP = 300;
 const LEFT_OUT = "Not on this page for this day: see the note above.";
 
 function drawBrief({ run, isWhole }) {
-  const { blocks, runs, currency, model, isDemo } = run.series;
-  const since = runs[blocks.findLast(({ implied }) => implied !== null).first];
+  const { chunks, runs, currency, model, isDemo } = run.series;
+  const since = runs[chunks.findLast(({ implied }) => implied !== null).first];
   byId("brief").hidden = isWhole;
   fill(
     byId("brief"),
