@@ -182,31 +182,34 @@ def merged(leg: Leg, count: int, calendar: str, day_count: str, payment_lag: int
 
 
 @cache
-def _business_days_of(calendar: str, year: int) -> Ints:
-    return np.array(
-        [day.toordinal() for day in business_days(calendar, date(year, 1, 1), date(year, 12, 31))]
-    )
+def _open_days(calendar: str) -> Ints:
+    """Every business day, from the first date allowed until well after the last."""
+    first, last = _to_ql(_FIRST), ql.Date(1, ql.December, _LAST.year)
+    holidays = [day.serialNumber() + _SERIAL_OFFSET for day in _calendar(calendar).holidayList(first, last)]
+    days = np.arange(_FIRST.toordinal(), _from_ql(last).toordinal())
+    is_weekday = (days - 1) % 7 < 5  # The first ordinal is a Monday.
+    return np.setdiff1d(days[is_weekday], holidays, assume_unique=True)
 
 
 def daily(leg: Leg, calendar: str, day_count: str) -> Leg:
     """A period for each business day of a leg, paid with the period that holds it."""
-    first, last = (date.fromordinal(day) for day in (leg.starts[0], leg.ends[-1]))
-    days = np.concatenate([_business_days_of(calendar, year) for year in range(first.year, last.year + 1)])
+    days = _open_days(calendar)
     edges = np.union1d(days[(days > leg.starts[0]) & (days < leg.ends[-1])], [leg.starts[0], *leg.ends])
     payments = leg.payments[np.searchsorted(leg.ends, edges[1:])]
     return Leg(edges[:-1], edges[1:], payments, np.diff(edges) / _ACTUAL_DAYS[day_count])
 
 
 def _leg(ordinals: list[int], calendar: str, day_count: str, payment_lag: int) -> Leg:
-    edges, days = np.array(ordinals), map(date.fromordinal, ordinals)
+    edges = np.array(ordinals)
     payments = edges[1:]
     if payment_lag:
-        paid = (add_business_days(calendar, date.fromordinal(day), payment_lag) for day in ordinals[1:])
-        payments = np.array([day.toordinal() for day in paid])
+        days = _open_days(calendar)
+        payments = days[days.searchsorted(payments, side="right") + (payment_lag - 1)]
     if day_count in _ACTUAL_DAYS:
         accruals = (edges[1:] - edges[:-1]) / _ACTUAL_DAYS[day_count]
     else:
-        accruals = np.array([year_fraction(day_count, *pair) for pair in pairwise(days)])
+        periods = pairwise(map(date.fromordinal, ordinals))
+        accruals = np.array([year_fraction(day_count, *period) for period in periods])
     for shared in (edges, payments, accruals):
         shared.flags.writeable = False
     return Leg(edges[:-1], edges[1:], payments, accruals)

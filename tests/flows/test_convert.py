@@ -87,6 +87,7 @@ def test_no_formula_of_a_file_reaches_the_output(hjmflow, tmp_path):
     assert hjmflow("convert", path)[1].splitlines()[1:] == ["2024-03-14,EUR,ois,ESTR,,1Y,,rate,3,percent"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "names", [["market-2024-06-10.csv"], ["market-2016-02-05.txt", "fixings-2016-02-05.txt"]]
 )

@@ -22,6 +22,7 @@ def largest_gap(curve, theirs):
     ).max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interpolation", ["log_linear", "log_cubic"])
 def test_discount_factors_agree_with_quantlib_on_the_2012_quotes(shared, ql_today, interpolation):
     day = read_quotes([shared / "eur-curves-2012-12-11.csv"]).select(None, None)
@@ -54,6 +55,7 @@ def test_discount_factors_agree_with_quantlib_on_invented_quotes(ql_today, today
         assert largest_gap(ours[name], theirs) < AGAINST_QUANTLIB
 
 
+@pytest.mark.slow
 def test_zero_rates_agree_with_ore_from_two_years_on(shared):
     built = build_curves(ore_day(shared, "2016-02-05"), CalibrationSettings())
     table = pd.read_csv(shared / "ore" / "discount-factors-2016-02-05.csv").iloc[23:]
@@ -65,6 +67,7 @@ def test_zero_rates_agree_with_ore_from_two_years_on(shared):
         assert np.abs(gaps).max() < 0.5e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("day", ["2016-02-05 EUR", "2024-06-11 EUR", "2024-06-11 USD"])
 @pytest.mark.parametrize("model", ["wg2", "g2"])
 @pytest.mark.parametrize("interpolation", ["log_linear", "log_cubic"])

@@ -179,6 +179,7 @@ def test_a_dollar_basis_compounds_the_shorter_tenor():
     assert compounded == pytest.approx(value(halves, funds), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("currency", "columns"),
     [

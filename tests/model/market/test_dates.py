@@ -36,6 +36,13 @@ def test_a_length_in_days_does_not_roll_to_a_month_end(length):
     assert ends(ESTR.floating_leg(date(2025, 1, 31), Period.parse(length))) == ["2026-01-02"]
 
 
+@pytest.mark.parametrize("calendar", [*dates.CALENDARS, "UK+JAPAN"])
+def test_payments_lag_by_each_calendars_business_days(calendar):
+    leg = dates.schedule(calendar, date(2024, 1, 23), Period.parse("3Y"), 1, "ACT/360", 3)
+    expected = (dates.add_business_days(calendar, date.fromordinal(end), 3) for end in leg.ends)
+    assert leg.payments.tolist() == [day.toordinal() for day in expected]
+
+
 def test_a_month_end_start_rolls_to_month_ends():
     leg = EURIBOR.floating_leg(date(2025, 2, 28), Period.parse("1Y"))
     assert ends(leg) == ["2025-05-30", "2025-08-29", "2025-11-28", "2026-02-27"]
@@ -61,6 +68,7 @@ def test_a_fixed_leg_has_quantlibs_dates_from_any_start(length):
         assert ends(leg) == [day.ISO() for day in theirs][1:]
 
 
+@pytest.mark.slow
 def test_two_dates_in_two_threads_equal_the_same_dates_in_turn():
     days, before = (
         [paper_day(), synthetic_history(paper_day(), 30)[-1]],

@@ -262,6 +262,7 @@ def test_every_quote_of_the_2024_file_has_the_value_of_its_line(shared):
     assert Counter(q.instrument for q in table.day(date(2024, 6, 11), "EUR").quotes)["swaption"] == expected
 
 
+@pytest.mark.slow
 def test_the_2016_file_passes_its_conflicts_on(shared):
     table = read_quotes([shared / "ore" / f"{name}-2016-02-05.txt" for name in ("market", "fixings")])
     assert [currency for _, currency in table.days()] == ["CHF", "EUR", "GBP", "JPY", "USD"]
