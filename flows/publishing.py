@@ -7,6 +7,7 @@ from prefect import flow
 
 from flows.runtime.frame import FLOW_OPTIONS, recorded_run
 from flows.runtime.summary import Summary
+from storage.exports import ExportFormat
 from storage.secrets import reveal
 from tasks.step import open_database
 
@@ -14,7 +15,7 @@ from tasks.step import open_database
 @flow(name="hjmflow-publish", **FLOW_OPTIONS)
 def publish(
     to: str | None = None,
-    file_format: Literal["parquet", "csv"] | None = None,
+    file_format: Literal["parquet", "csv", ExportFormat] | None = None,
     date: datetime.date | None = None,
     currency: str | None = None,
     model: str | None = None,

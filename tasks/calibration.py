@@ -23,8 +23,8 @@ from tasks.step import Workspace, retried_step, step
 Purpose = Literal["real", "demo", "synthetic"]
 """A real day, the demo's bundled day, or one that the demo generated."""
 
-_RECENT_DAYS = 30
-"""How many stored days a day is compared with, to find that it is a copy of one."""
+_RECENT_RUNS = 30
+"""How many stored runs a day is compared with, to find that it is a copy of one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,10 +60,12 @@ def look_back(workspace: Workspace, day: DayQuotes, settings: CalibrationSetting
     store, is_demo = workspace.store, purpose != "real"
     currency, model, eve = day.currency, settings.model, day.date - timedelta(days=1)
     revisions = store.records(currency, model, day.date, day.date, revisions="all", demo=is_demo)
-    recent = store.records(currency, model, last=eve, demo=is_demo, limit=_RECENT_DAYS)
+    recent = store.records(currency, model, last=eve, revisions="all", demo=is_demo, limit=_RECENT_RUNS)
     anchors = store.records(currency, model, last=eve, revisions="current", demo=is_demo, limit=1)
     names = snapshots_on(day, [day.date, *(record.date for record in recent)])
-    copies = [record.date for record in recent if record.snapshot == names[record.date]]
+    current = {record.date: record.revision for record in recent if record.is_released}
+    uncorrected = [record for record in recent if record.revision >= current.get(record.date, 0)]
+    copies = [record.date for record in uncorrected if record.snapshot == names[record.date]]
     released = [record for record in revisions if record.is_released]
     is_correction = released and released[-1].snapshot != names[day.date]
     origin = Provenance(

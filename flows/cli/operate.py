@@ -10,6 +10,7 @@ from flows.cli.options import Currency, Date, Json, Model
 from flows.cli.output import note, print_json, print_table, say
 from flows.settings import load_settings
 from model.errors import InputError
+from storage.exports import ExportFormat
 from storage.secrets import conceal
 from storage.version import code_version
 
@@ -22,7 +23,7 @@ def publish(
         str | None, Parameter(help="A database URL, a folder, or a target's name. By default all.")
     ] = None,
     format: Annotated[
-        Literal["parquet", "csv"] | None, Parameter(help="Of a folder; Parquet by default.")
+        Literal["parquet", "csv", ExportFormat] | None, Parameter(help="Of a folder; Parquet by default.")
     ] = None,
     date: Date = None,
     currency: Currency = None,

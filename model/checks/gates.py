@@ -15,8 +15,11 @@ from model.checks.ticks import Screening, check_ticks
 from model.results import Calibration, Past
 from model.settings import CalibrationSettings
 
-_RAISED_ELSEWHERE = ("conflicting_quotes", "curve_quote_out_of_line", "inverted_basis", "not_converged")
-"""Checks that the bootstrap or the fit makes on its way. Their rows count their alerts."""
+_RAISED_ELSEWHERE = (
+    *("cut_file", "missing_source", "conflicting_quotes", "curve_quote_out_of_line", "inverted_basis"),
+    *("not_converged", "exact_fit_failed"),
+)
+"""Checks that are made on the way here. Their rows count their alerts."""
 
 
 def check(

@@ -1,4 +1,4 @@
-"""A downstream folder: `<currency>/<model>/<date>/<table>.parquet`, or `.csv`.
+"""A downstream folder: `<currency>/<model>/<date>/<table>.parquet`, or `.csv`, or an export's files.
 
 A day's folder is complete when it holds a `_SUCCESS` marker. On a local disk the folder appears whole, by
 a rename. Object stores cannot rename, so there the marker is removed first and written last.
@@ -20,6 +20,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from storage import exports
 from storage.csv_text import csv_text
 from storage.errors import file_errors
 from storage.files import file_system, is_local, locked, write_local, write_whole
@@ -111,7 +112,10 @@ class FolderTarget:
 
     def put(self, parcel: Parcel, is_due: Callable[[], bool], force: bool = False) -> bool:
         folder = _folder_of(parcel.record.day_key)
-        files = {f"{name}.{self._format}": self._encode(name, rows) for name, rows in parcel.rows.items()}
+        if self._format in exports.EXPORT_FORMATS:
+            files = dict(exports.export(parcel.load(), self._format).files)
+        else:
+            files = {f"{name}.{self._format}": self._encode(name, rows) for name, rows in parcel.rows.items()}
         files |= dict.fromkeys(self._marks(parcel), b"")
         with file_errors(self._action):
             if is_local(self._system):
@@ -179,25 +183,27 @@ class FolderTarget:
         return bytes(sink.getvalue())
 
     def differences(self, parcels: Sequence[Parcel]) -> dict[DayKey, list[str]]:
-        found = {}
-        for parcel in parcels:
-            place = f"{self._root}/{_folder_of(parcel.record.day_key)}"
-            tables = {f"{name}.{self._format}": name for name in TABLES}
-            found[parcel.record.day_key] = [
-                file
-                for file in (*tables, *self._marks(parcel))
-                if not self._is_intact(f"{place}/{file}", tables.get(file), parcel)
-            ]
-        return found
+        return {parcel.record.day_key: self._damaged(parcel) for parcel in parcels}
 
-    def _is_intact(self, path: str, table: str | None, parcel: Parcel) -> bool:
-        with file_errors(self._action):
-            try:
-                data = self._system.cat_file(path)
-            except FileNotFoundError:
-                return False
-        if table is None:
-            return True
+    def _damaged(self, parcel: Parcel) -> list[str]:
+        def read(name: str) -> bytes | None:
+            with file_errors(self._action), suppress(FileNotFoundError):
+                return bytes(
+                    self._system.cat_file(f"{self._root}/{_folder_of(parcel.record.day_key)}/{name}")
+                )
+            return None
+
+        lost = [mark for mark in self._marks(parcel) if read(mark) is None]
+        if self._format in exports.EXPORT_FORMATS:
+            return [*exports.damaged(read), *lost]
+        files = {f"{table}.{self._format}": table for table in TABLES}
+        return [
+            name for name, table in files.items() if not self._is_intact(read(name), table, parcel)
+        ] + lost
+
+    def _is_intact(self, data: bytes | None, table: str, parcel: Parcel) -> bool:
+        if data is None:
+            return False
         if self._format == "csv":
             return bool(data == self._encode(table, parcel.rows[table]))
         try:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import partial
 
+from model.errors import InputError
 from storage.records import DayKey, Record
 from storage.sql.store import Store
 from storage.targets.tables import parcels
@@ -73,9 +74,15 @@ def publish(
     done = [
         record for record in work.lose if target.remove(record.day_key, partial(is_due, record.day_key, None))
     ]
+    refusals = []
     for some in parcels(store, work.lacks | work.has if force else work.lacks):
         for parcel in some:
-            if target.put(parcel, partial(is_due, parcel.record.day_key, parcel.edition), force):
-                done.append(parcel.record)
+            try:
+                if target.put(parcel, partial(is_due, parcel.record.day_key, parcel.edition), force):
+                    done.append(parcel.record)
+            except InputError as error:  # A day that cannot be exported holds up no other.
+                refusals.append(f"{parcel.record.label}: {error}")
     target.flush()
+    if refusals:
+        raise InputError(f"{len(refusals)} day(s) could not be sent, and {len(done)} were. {refusals[0]}")
     return done

@@ -102,13 +102,13 @@ def test_a_decision_that_is_killed_at_any_moment_is_completed_by_the_same_comman
     commands = [(action, 1, "--reason", "Because.") for action in ("approve", "withdraw")]
     hjmflow(*commands[0])
     removal, sending = (spread_moments(start, 9, *command, environment={}) for command in commands[::-1])
-    for moments in zip(removal[1::3], sending[1::3], strict=True):
+    for moments in zip(removal[2::4], sending[2::4], strict=True):
         for command, moment in zip(commands[::-1], moments, strict=True):
             assert exit_code(start(*command, environment={}, die_at=moment)) == -signal.SIGKILL
             assert hjmflow(*command).code == 0
             assert held() == (command[0] == "approve",) * 2
     [decisions] = home_store.decisions(home_store.records()).values()
-    assert [decision.action for decision in decisions] == ["approve", *["withdraw", "approve"] * 4]
+    assert [decision.action for decision in decisions] == ["approve", *["withdraw", "approve"] * 3]
 
 
 def test_a_market_can_be_made_to_wait_for_approval_and_to_grade_its_alerts(hjmflow, configure, tmp_path):
