@@ -13,33 +13,18 @@ import re
 import shutil
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
-from storage import exports
-from storage.csv_text import csv_text
 from storage.errors import file_errors
 from storage.files import file_system, is_local, locked, write_local, write_whole
 from storage.records import DayKey
-from storage.targets.tables import TABLES, Parcel
+from storage.targets.contents import damaged, files_of
+from storage.targets.tables import Parcel
 
-_ARROW_TYPES = {
-    bool: pa.bool_(),
-    date: pa.date32(),
-    datetime: pa.timestamp("us", "UTC"),
-    float: pa.float64(),
-    int: pa.int64(),
-    str: pa.string(),
-}
-_SCHEMAS = {
-    name: pa.schema([(column.name, _ARROW_TYPES[column.type.python_type]) for column in table.c])
-    for name, table in TABLES.items()
-}
-_DAY = re.compile(r"([^/.]+)/([^/]+)/(\d{4}-\d\d-\d\d)")
+_DAY = re.compile(r"[^/.]+/[^/]+/\d{4}-\d\d-\d\d")
 _EDITION = ".edition_"
 _FEW_FOLDERS = 10
 
@@ -65,8 +50,7 @@ class FolderTarget:
                 self._editions = self._editions_among(self._system.find(self._root, maxdepth=4))
             else:
                 self._editions = self._remote_editions()
-        days = {folder: folder.split("/") for folder in self._editions}
-        return {DayKey(date.fromisoformat(day), c, m): self._editions[f] for f, (c, m, day) in days.items()}
+            return {_day_of(folder): edition for folder, edition in self._editions.items()}
 
     def _editions_among(self, paths: Sequence[str]) -> dict[str, str]:
         names: dict[str, list[str]] = {}
@@ -112,11 +96,7 @@ class FolderTarget:
 
     def put(self, parcel: Parcel, is_due: Callable[[], bool], force: bool = False) -> bool:
         folder = _folder_of(parcel.record.day_key)
-        if self._format in exports.EXPORT_FORMATS:
-            files = dict(exports.export(parcel.load(), self._format).files)
-        else:
-            files = {f"{name}.{self._format}": self._encode(name, rows) for name, rows in parcel.rows.items()}
-        files |= dict.fromkeys(self._marks(parcel), b"")
+        files = files_of(parcel, self._format) | dict.fromkeys(self._marks(parcel), b"")
         with file_errors(self._action):
             if is_local(self._system):
                 with locked(Path(self._root, ".lock")):
@@ -175,48 +155,24 @@ class FolderTarget:
             with suppress(OSError):  # An object store has no folders to remove.
                 self._system.rm(place, recursive=True)
 
-    def _encode(self, table: str, rows: list[tuple[Any, ...]]) -> bytes:
-        if self._format == "csv":
-            return csv_text(_SCHEMAS[table].names, rows).encode()
-        sink = pa.BufferOutputStream()
-        pq.write_table(_as_arrow(table, rows), sink, compression="zstd")
-        return bytes(sink.getvalue())
-
     def differences(self, parcels: Sequence[Parcel]) -> dict[DayKey, list[str]]:
-        return {parcel.record.day_key: self._damaged(parcel) for parcel in parcels}
+        found = {}
+        for parcel in parcels:
+            read = partial(self._read, _folder_of(parcel.record.day_key))
+            lost_marks = [mark for mark in self._marks(parcel) if read(mark) is None]
+            found[parcel.record.day_key] = damaged(parcel, self._format, read) + lost_marks
+        return found
 
-    def _damaged(self, parcel: Parcel) -> list[str]:
-        def read(name: str) -> bytes | None:
-            with file_errors(self._action), suppress(FileNotFoundError):
-                return bytes(
-                    self._system.cat_file(f"{self._root}/{_folder_of(parcel.record.day_key)}/{name}")
-                )
-            return None
-
-        lost = [mark for mark in self._marks(parcel) if read(mark) is None]
-        if self._format in exports.EXPORT_FORMATS:
-            return [*exports.damaged(read), *lost]
-        files = {f"{table}.{self._format}": table for table in TABLES}
-        return [
-            name for name, table in files.items() if not self._is_intact(read(name), table, parcel)
-        ] + lost
-
-    def _is_intact(self, data: bytes | None, table: str, parcel: Parcel) -> bool:
-        if data is None:
-            return False
-        if self._format == "csv":
-            return bool(data == self._encode(table, parcel.rows[table]))
-        try:
-            read = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
-        except (pa.ArrowException, OSError, ValueError):
-            return False
-        return bool(read.equals(_as_arrow(table, parcel.rows[table])))
+    def _read(self, folder: str, name: str) -> bytes | None:
+        with file_errors(self._action), suppress(FileNotFoundError):
+            return bytes(self._system.cat_file(f"{self._root}/{folder}/{name}"))
+        return None
 
 
 def _folder_of(day: DayKey) -> str:
     return f"{day.currency}/{day.model}/{day.date}"
 
 
-def _as_arrow(table: str, rows: list[tuple[Any, ...]]) -> Any:
-    schema = _SCHEMAS[table]
-    return pa.table(list(map(list, zip(*rows, strict=True))), schema=schema) if rows else schema.empty_table()
+def _day_of(folder: str) -> DayKey:
+    currency, model, day = folder.split("/")
+    return DayKey(date.fromisoformat(day), currency, model)

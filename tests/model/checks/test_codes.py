@@ -10,9 +10,8 @@ from tests.servers import query
 
 ROOT = Path(__file__).parents[3]
 PAGE = (ROOT / "docs" / "checks.md").read_text()
-RAISED = re.compile(
-    r'(?:Alert|_Move|_warning|remark|report|drop|warn|reject|inform|remarks\.append)\(+\s*"(\w+)",'
-)
+RAISERS = r"Alert|_Move|_warning|remark|report|drop|warn|reject|inform|remarks\.append"
+RAISED = re.compile(rf'(?:{RAISERS})\(+\s*"(\w+)",')
 
 
 def test_the_list_of_codes_is_what_the_source_raises():
