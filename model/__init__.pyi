@@ -11,6 +11,7 @@ from .pipeline import calibrate as calibrate
 from .pricing.calibrated import CalibratedModel as CalibratedModel
 from .pricing.vols import implied_vol as implied_vol
 from .pricing.vols import premium as premium
+from .products.options import ExerciseDate as ExerciseDate
 from .products.trades import Trade as Trade
 from .products.trades import Valuation as Valuation
 from .products.trades import price as price

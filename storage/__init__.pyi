@@ -1,4 +1,6 @@
 from .errors import StorageError as StorageError
+from .exports import export as export
+from .exports.document import read_model as read_model
 from .lake import Lake as Lake
 from .readers import Source as Source
 from .readers import read_quotes as read_quotes

@@ -11,32 +11,44 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Annotated, Any
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, Group, Parameter
 
 from model.errors import HjmflowError, InputError
 from storage.secrets import redact, remember_url
 
 _COMMANDS = {
-    "demo": ("flows.cli.run:demo", "Run the whole pipeline on the bundled day of 12 August 2010."),
-    "run": ("flows.cli.run:run", "Calibrate a day and store it."),
-    "backfill": ("flows.cli.run:backfill", "Calibrate and store many days."),
-    "curves": ("flows.cli.what_if:curves", "Bootstrap a day's curves, storing nothing."),
-    "calibrate": ("flows.cli.what_if:calibrate", "Calibrate a day, storing nothing."),
-    "convert": ("flows.cli.convert:convert", "Print any supported file as a quote table."),
-    "history": ("flows.cli.history:history", "List stored calibrations and their parameters."),
-    "report": ("flows.cli.report:report", "Write the monitoring page, one HTML file that works offline."),
-    "backtest": ("flows.cli.backtest:backtest", "Hold stored forecasts against what the curves then did."),
-    "price": ("flows.cli.price:price", "Value swaptions and caps in a stored calibration, with their risk."),
-    "simulate": ("flows.cli.simulate:simulate", "Write scenarios from a stored calibration to Parquet."),
-    "replay": ("flows.cli.operate:replay", "Recompute a stored calibration and report any difference."),
-    "publish": ("flows.cli.operate:publish", "Copy results to a downstream database or folder."),
-    "approve": ("flows.cli.decide:approve", "Release a calibration that was rejected or is waiting."),
-    "withdraw": ("flows.cli.decide:withdraw", "Take a calibration back, from the views and every target."),
-    "status": ("flows.cli.watch:status", "Say whether the last business day is in and published."),
-    "verify": ("flows.cli.watch:verify", "Check the lake, the database and the targets against each other."),
-    "serve": ("flows.cli.deploy:serve", "Run on the schedule."),
-    "init": ("flows.cli.deploy:init", "Write a commented hjmflow.toml, or the files that deploy it."),
+    "Start": {
+        "demo": ("run", "Run the whole pipeline on the bundled day of 12 August 2010."),
+        "init": ("deploy", "Write a commented hjmflow.toml, or the files that deploy it."),
+    },
+    "Try a file, storing nothing": {
+        "convert": ("convert", "Print any supported file as a quote table."),
+        "curves": ("what_if", "Bootstrap a day's curves."),
+        "calibrate": ("what_if", "Calibrate a day."),
+    },
+    "Record and release": {
+        "run": ("run", "Calibrate a day, store it and publish it."),
+        "backfill": ("run", "The same for many days."),
+        "serve": ("deploy", "Run on the schedule."),
+        "approve": ("decide", "Release a day that was rejected, or that waits."),
+        "withdraw": ("decide", "Take a day back, from the views and from every target."),
+        "publish": ("operate", "Bring a downstream database or folder up to date."),
+    },
+    "Watch": {
+        "status": ("watch", "Say whether the last business day is in and published."),
+        "history": ("history", "List stored calibrations and their parameters."),
+        "report": ("report", "Write the monitoring page, one HTML file that works offline."),
+        "backtest": ("backtest", "Hold stored forecasts against what the curves then did."),
+        "verify": ("watch", "Check the database, the lake and the targets against each other."),
+        "replay": ("operate", "Recompute a stored calibration and report any difference."),
+    },
+    "Use a calibration": {
+        "price": ("price", "Value swaptions, Bermudans, caps and swaps, with their risk."),
+        "simulate": ("simulate", "Write scenarios to Parquet."),
+        "export": ("export", "Write it for ORE or QuantLib, or as JSON."),
+    },
 }
+"""By group and name, the module that holds each command's function, and its line of help."""
 
 app = App(
     name="hjmflow",
@@ -45,8 +57,10 @@ app = App(
     default_parameter=Parameter(negative=(), show_default=False),
     result_action="return_value",
 )
-for _position, (_name, (_function, _help)) in enumerate(_COMMANDS.items()):
-    app.command(_function, name=_name, help=_help, sort_key=_position)
+for _rank, (_title, _commands) in enumerate(_COMMANDS.items()):
+    _group = Group(_title, sort_key=_rank)
+    for _position, (_name, (_module, _help)) in enumerate(_commands.items()):
+        app.command(f"flows.cli.{_module}:{_name}", name=_name, help=_help, group=_group, sort_key=_position)
 
 
 class _ToStandardError(logging.Handler):

@@ -34,6 +34,7 @@ def fill(pattern: str, day: date, currency: str) -> str:
 
 
 Pattern = Annotated[str, Field(min_length=1), AfterValidator(_pattern)]
+FolderFormat = Literal["parquet", "csv", "ore", "quantlib", "json"]
 Options = Annotated[dict[str, Any], Field(repr=False)]
 
 
@@ -76,10 +77,10 @@ class SourceSettings(Frozen):
 
 
 class TargetSettings(Frozen):
-    """A downstream database, or a folder of Parquet or CSV files."""
+    """A downstream database, or a folder of tables or of exports."""
 
     url: str = Field(min_length=1, repr=False)
-    format: Literal["parquet", "csv"] | None = None
+    format: FolderFormat | None = None
     storage_options: Options = {}
 
 
@@ -164,9 +165,7 @@ class Settings(ServiceKeys, MarketSettings):
             f"Name the quote files, or add them under [[sources]] in {self.file_name}."
         )
 
-    def targets_for(
-        self, to: str | None, file_format: Literal["parquet", "csv"] | None
-    ) -> dict[str, TargetSettings]:
+    def targets_for(self, to: str | None, file_format: FolderFormat | None) -> dict[str, TargetSettings]:
         """What `publish --to` means: a configured target, a URL or a path. Without it, every target."""
         if to is not None and to not in self.targets:
             check_target(to, "The target")

@@ -30,7 +30,7 @@ function noticesOf(run) {
           ? " of this day is still the current one."
           : " is not released, so this one is still current.",
       ),
-    run.isOutdated && notice("warning", "This day rests on an old revision, or on a gap that is now filled."),
+    run.isOutdated && notice("warning", "This day rests on an old revision, a withdrawn day or a gap that is now filled."),
   ];
 }
 

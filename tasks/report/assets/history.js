@@ -171,7 +171,7 @@ function drawRmse(view) {
         marker: { symbol: "triangle-up", size: 11 },
         textfont: { color: RED, size: 11 },
         textposition: "bottom left",
-        texttemplate: rejected.map((run) => `${fixed(run.rmse, 1)} bp`),
+        texttemplate: rejected.map((run) => (run.state === "withdrawn" ? run.state : `${fixed(run.rmse, 1)} bp`)),
       },
     ),
   ];
