@@ -164,12 +164,17 @@ def backfill(
 def _tally(outcomes: list[Outcome]) -> str:
     records = [outcome.record for outcome in outcomes]
     counts, new = Counter(record.status for record in records), sum(outcome.is_new for outcome in outcomes)
-    good = [record.rmse_bp for record in records if record.status != "rejected"]
-    return (
+    text = (
         f"{len(records)} day(s) from {records[0].date} to {records[-1].date}, "
         f"{new} new and {len(records) - new} unchanged: "
         f"{counts['accepted']} accepted, {counts['warning']} with warnings, {counts['rejected']} rejected."
-    ) + (f" Median RMSE {median(good):.3f} bp." if good else "")
+    )
+    states = Counter(record.state for record in records if record.state not in ("released", "rejected"))
+    if states:
+        text += f" Of these, {', '.join(f'{count} {state}' for state, count in states.items())}."
+    if good := [record.rmse_bp for record in records if record.status != "rejected"]:
+        text += f" Median RMSE {median(good):.3f} bp."
+    return text
 
 
 def _print_rejected(settings: Settings, summary: Summary) -> None:

@@ -14,7 +14,7 @@ from model.checks.ticks import Screening, maturity_years
 from model.errors import InputError
 from model.market import dates
 from model.market.periods import Period
-from model.market.quotes import Quote
+from model.market.quotes import Quote, Strike
 from model.products.options import option_of
 from model.products.underlyings import Underlyings
 from model.results import Calibration, CurveQuote, Past, VolError
@@ -55,47 +55,47 @@ def check_completeness(
     for losses in _expected_losses(result, settings):
         _judge(found, losses, "that the settings expect", gates)
     if past.anchor is not None:
-        _check_since(found, result, past.anchor, settings, screening)
+        _check_curves(found, result, past.anchor, gates)
+        _check_options(found, result, past.anchor, settings, screening)
     if past.replaces is not None:
-        lost = [row.label for row in _lost_options(result, past.replaces, screening) if not row.is_outlier]
+        options = _undelivered(_unpriced(result, past.replaces), screening)
+        lost = [row.label for row in options if not row.is_outlier]
         lost += [_label(row) for row in _lost_curve_quotes(result, past.replaces)]
         if found.exceeds("incomplete_delivery", len(lost), 0):
             message = f"{len(lost)} quotes of this day's released revision are missing: {listed(lost)}."
             found.reject("incomplete_delivery", f"{message} That revision stays current.")
 
 
-def _check_since(
+def _check_curves(found: Findings, result: Calibration, anchor: Calibration, gates: GateSettings) -> None:
+    lacks_a_source = any(alert.code == "missing_source" for alert in result.alerts)
+    indices = {row.index for row in result.curve_quotes}
+    used, lost = [row for row in anchor.curve_quotes if row.is_used], _lost_curve_quotes(result, anchor)
+    for index, rows in grouped(used, lambda row: row.index).items():
+        if index in indices or not lacks_a_source:  # A whole curve may be what the optional file holds.
+            quotes = [(_label(row), maturity_years(row, anchor.date), row in lost) for row in rows]
+            _judge(found, _curve_losses(index, quotes), f"that {anchor.date} had", gates)
+
+
+def _check_options(
     found: Findings,
     result: Calibration,
     anchor: Calibration,
     settings: CalibrationSettings,
     screening: Screening | None,
 ) -> None:
-    since, gates = f"that {anchor.date} had", settings.gates
-    lacks_a_source = any(alert.code == "missing_source" for alert in result.alerts)
-    indices = {row.index for row in result.curve_quotes}
-    lost_quotes = _lost_curve_quotes(result, anchor)
-    for index, rows in grouped(
-        (row for row in anchor.curve_quotes if row.is_used), lambda r: r.index
-    ).items():
-        if index in indices or not lacks_a_source:  # A whole curve may be what the optional file holds.
-            quotes = [(_label(row), maturity_years(row, anchor.date), row in lost_quotes) for row in rows]
-            _judge(found, _curve_losses(index, quotes), since, gates)
-
-    lost_options = _lost_options(result, anchor, screening)
-    basket = [row for row in anchor.vol_errors if row.is_in_basket]
-    lost = [row for row in lost_options if row.is_in_basket and _is_still_wanted(row, result, settings)]
-    regions = _lost_lines(
-        [(row.expiry, row.tenor) for row in basket], [(row.expiry, row.tenor) for row in lost]
-    )
+    since, gates, unpriced = f"that {anchor.date} had", settings.gates, _unpriced(result, anchor)
+    lost = [row for row in unpriced if row.is_in_basket and _is_still_wanted(row, result, settings)]
+    if screening and screening.left_out:  # A curve whose last quote was a bad tick cannot price them all.
+        lost = _undelivered(lost, screening)
+    basket = [(row.expiry, row.tenor) for row in anchor.vol_errors if row.is_in_basket]
+    regions = _lost_lines(basket, [(row.expiry, row.tenor) for row in lost])
     _judge(found, _Losses("basket", len(basket), [row.label for row in lost], regions), since, gates)
 
-    others = [row.label for row in lost_options if not row.is_in_basket]
+    others = [row.label for row in _undelivered(unpriced, screening) if not row.is_in_basket]
     allowed = _allowed(len(anchor.vol_errors), gates)
     if found.exceeds("lost_quotes", len(others), allowed, "options outside the basket"):
-        found.warn(
-            "lost_quotes", f"Outside the basket, {len(others)} quotes {since} are missing: {listed(others)}."
-        )
+        message = f"Outside the basket, {len(others)} quotes {since} are missing: {listed(others)}."
+        found.warn("lost_quotes", message)
 
 
 def _allowed(expected: int, gates: GateSettings) -> int:
@@ -132,9 +132,8 @@ def _lost_lines(expected: list[tuple[str, str]], lost: list[tuple[str, str]]) ->
     lines = []
     for axis, name in enumerate(("expiry", "tenor")):
         before, gone = Counter(each[axis] for each in expected), Counter(each[axis] for each in lost)
-        lines += [
-            f"the {label} {name}" for label, count in gone.items() if label and count == before[label] > 1
-        ]
+        emptied = [label for label, count in gone.items() if label and count == before[label] > 1]
+        lines += [f"the {label} {name}" for label in emptied]
     return lines
 
 
@@ -170,14 +169,17 @@ def _maturities(day: Calibration) -> dict[str, list[float]]:
     return {index: [maturity_years(row, day.date) for row in rows] for index, rows in by_index.items()}
 
 
-def _lost_options(result: Calibration, earlier: Calibration, screening: Screening | None) -> list[VolError]:
+def _unpriced(result: Calibration, earlier: Calibration) -> list[VolError]:
     """Whatever today's basket is, an option that was priced is not lost."""
     places = {row.place for row in result.vol_errors}
-    lost = [row for row in earlier.vol_errors if row.place not in places]
-    if screening and screening.left_out:  # A curve that has lost its last quote cannot price them all.
-        delivered = {(quote.instrument, quote.start, quote.tenor) for quote in screening.day.quotes}
-        return [row for row in lost if (row.instrument, row.expiry, row.tenor) not in delivered]
-    return lost
+    return [row for row in earlier.vol_errors if row.place not in places]
+
+
+def _undelivered(rows: list[VolError], screening: Screening | None) -> list[VolError]:
+    """Without those that are in today's file, though they could not be priced."""
+    quotes = screening.day.quotes if screening and rows else ()
+    delivered = {(q.instrument, q.start, q.tenor, str(Strike.parse(q.strike))) for q in quotes}
+    return [row for row in rows if (row.instrument, row.expiry, row.tenor, row.strike) not in delivered]
 
 
 def _is_still_wanted(row: VolError, result: Calibration, settings: CalibrationSettings) -> bool:

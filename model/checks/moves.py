@@ -52,6 +52,9 @@ class _Move(NamedTuple):
     limit: float
     unit: str = " bp"
 
+    def __str__(self) -> str:
+        return f"{self.subject} moved {self.size:+.0f}{self.unit} (limit {self.limit:.0f}{self.unit})"
+
 
 def widening(settings: CalibrationSettings, currency: str, since: date, today: date) -> float:
     """How many times a day's limit holds after a gap.
@@ -71,17 +74,12 @@ def check_moves(
     moves = [*_curve_moves(result, anchor, gates, wider), *_vol_moves(result, anchor, gates, wider)]
     excessive = [move for move in moves if found.exceeds(move.code, abs(move.size), move.limit, move.subject)]
     for code, group in grouped(excessive, lambda move: move.code).items():
-        found.reject(code, f"Too large a move since {anchor.date}: {_described(group)}. Check the feed.")
+        names = listed([str(move) for move in group], 6)
+        found.reject(code, f"Too large a move since {anchor.date}: {names}. Check the feed.")
     largest = max((abs(move.size) / move.limit for move in moves), default=0.0)
     if found.exceeds("large_move", largest, _WARNING_SHARE) and not excessive:
-        large = [move for move in moves if abs(move.size) / move.limit > _WARNING_SHARE]
-        found.warn("large_move", f"A large move since {anchor.date}: {_described(large)}.")
-
-
-def _described(moves: list[_Move]) -> str:
-    return listed(
-        [f"{m.subject} moved {m.size:+.0f}{m.unit} (limit {m.limit:.0f}{m.unit})" for m in moves], 6
-    )
+        large = [str(move) for move in moves if abs(move.size) / move.limit > _WARNING_SHARE]
+        found.warn("large_move", f"A large move since {anchor.date}: {listed(large, 6)}.")
 
 
 def _zero_rates(day: Calibration) -> dict[str, tuple[Floats, Floats]]:
@@ -108,6 +106,7 @@ def _curve_moves(
 
     discounting = next(curve.index for curve in result.curve_definitions if curve.is_discounting)
     curve_limit = wider * max(gates.max_curve_move_bp, gates.max_curve_move_sigmas * _daily_vol_bp(anchor))
+    basis_limit = wider * gates.max_basis_move_bp
     for index, (years, change) in changes.items():
         for stretch, size in _by_stretch(years, change):
             subject = f"the {index} curve {stretch.name}"
@@ -115,9 +114,7 @@ def _curve_moves(
         if index != discounting and discounting in changes:
             for stretch, size in _by_stretch(years, change - np.interp(years, *changes[discounting])):
                 subject = f"the basis of {index} over {discounting} {stretch.name}"
-                yield _Move(
-                    "basis_move", subject, size, wider * gates.max_basis_move_bp * stretch.basis_slack
-                )
+                yield _Move("basis_move", subject, size, basis_limit * stretch.basis_slack)
 
 
 def _daily_vol_bp(day: Calibration) -> float:
@@ -162,6 +159,5 @@ def _vol_moves(
 def _vol_move(subject: str, ratios: list[float], limit: float) -> _Move:
     """The median ratio by size, in percent. Dividing by `limit` is as large a move as multiplying by it."""
     ratio = sorted(ratios, key=lambda ratio: abs(log(ratio)))[len(ratios) // 2]
-    return _Move(
-        "vol_move", subject, 100 * (ratio - 1), 100 * (limit - 1 if ratio > 1 else 1 - 1 / limit), "%"
-    )
+    allowed = limit - 1 if ratio > 1 else 1 - 1 / limit
+    return _Move("vol_move", subject, 100 * (ratio - 1), 100 * allowed, "%")

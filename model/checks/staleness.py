@@ -8,6 +8,9 @@ from model.results import Calibration, Past
 
 Values = dict[tuple[str, ...], float]
 
+_LEAST_QUOTES = 5
+"""Fewer quotes than this can all stand still by chance."""
+
 
 def check_staleness(found: Findings, result: Calibration, gates: GateSettings, past: Past) -> None:
     """Rates and vols that are both stale reject the day. Either alone can be a quiet market."""
@@ -32,8 +35,9 @@ def _stale_curves(
     indices = [curve.index for curve in result.curve_definitions]
     if len(indices) == 1 or not gates.feed_controls:
         return []
-    before = _curve_quotes(anchor)
-    repeats = (_repeated(found, index, _curve_quotes(result, index), before, gates) for index in indices)
+    before, curves = _curve_quotes(anchor), {index: _curve_quotes(result, index) for index in indices}
+    long_enough = {index: quotes for index, quotes in curves.items() if len(quotes) >= _LEAST_QUOTES}
+    repeats = [_repeated(found, index, quotes, before, gates) for index, quotes in long_enough.items()]
     return [text for text in repeats if text]
 
 

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from model import Alert, CalibrationSettings, Past, calibrate
 from model.checks.gates import check
-from model.checks.ticks import screen
+from model.checks.ticks import Screening, screen
 from model.market.synthetic import synthetic_history
 from storage.readers import read_quotes
 from tests.model.markets import alerts_of, changed, day_of, paper_day, paper_fit, quote, strip, vol
@@ -111,6 +111,12 @@ def test_a_lost_curve_rejects_the_day_unless_an_optional_file_was_left_out():
     assert verdict(day)[0] == {"lost_quotes": "error"}
     left_out = Alert("missing_source", "warning", "")
     assert verdict(replace(day, alerts=(left_out,)))[0] == {"missing_source": "warning"}
+
+
+def test_an_option_that_a_correction_delivers_is_not_missing_for_want_of_a_price():
+    screening = Screening(synthetic_history(paper_day(), 1)[0])
+    past = Past(replaces=next_fit(), is_recorded=True)
+    assert check(without_vols(lambda e, t: e == t == "3Y"), QUICK, past, screening).status == "accepted"
 
 
 def test_the_settings_can_say_what_a_day_must_have():
