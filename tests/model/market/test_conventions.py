@@ -116,6 +116,15 @@ def test_a_sofr_swap_may_end_on_good_friday():
     assert build_curves(day, CalibrationSettings()).points[0].pillar_date == date(2028, 4, 14)
 
 
+def test_sofr_has_no_fixing_on_good_friday():
+    quotes = [
+        quote("fixing", "SOFR", "", 0.05, "2024-03-28"),
+        quote("ois", "SOFR", "2024-04-02", 0.05, "2024-03-28"),
+    ]
+    (point,) = build_curves(day_of(quotes, date(2024, 4, 1), "USD"), CalibrationSettings()).points
+    assert point.discount_factor == pytest.approx((1 + 0.05 * 4 / 360) / (1 + 0.05 * 5 / 360), abs=1e-12)
+
+
 def test_libor_counts_its_lag_in_london_and_settles_where_both_are_open():
     libor = Conventions().index("USD-LIBOR-3M")
     assert libor.spot(date(2016, 7, 1)) == date(2016, 7, 5)  # 4 July counts, as a London business day.
