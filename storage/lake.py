@@ -116,7 +116,8 @@ class Lake:
 
 def _encode(day: DayQuotes) -> bytes:
     columns = {name: [getattr(quote, name) for quote in day.quotes] for name in _QUOTE_FIELDS}
-    columns["source"] = list(map(printable, columns["source"]))
+    shown = {source: printable(source) for source in set(columns["source"])}
+    columns["source"] = [shown[source] for source in columns["source"]]
     for name, value in (("date", day.date.isoformat()), ("currency", day.currency), ("unit", "decimal")):
         columns[name] = [value] * len(day.quotes)
     alerts = [asdict(alert) | {"message": printable(alert.message)} for alert in day.alerts]

@@ -21,6 +21,8 @@ from tasks.step import Workspace, retried_step
 
 _MOST_LINES = 40
 _MOST_ROWS = 300
+_MANY_RUNS = 20
+"""Beyond this many at once, as in a backfill, alerts that only inform make no event."""
 _MARKUP = re.compile(r"[\\`*_\[\]()<>&|#!~$:]")
 
 
@@ -61,6 +63,8 @@ def emit_alerts(workspace: Workspace) -> dict[Record, tuple[Alert, ...]]:
             "hjmflow.demo": str(record.is_demo).lower(),
         }
         for position, alert in enumerate(alerts[record.calibration_id]):
+            if alert.severity == "info" and len(records) > _MANY_RUNS:
+                continue
             emit_event(
                 f"hjmflow.alert.{alert.severity}.{alert.code}",
                 resource,

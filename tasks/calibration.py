@@ -61,9 +61,10 @@ def look_back(workspace: Workspace, day: DayQuotes, settings: CalibrationSetting
     currency, model, eve = day.currency, settings.model, day.date - timedelta(days=1)
     revisions = store.records(currency, model, day.date, day.date, revisions="all", demo=is_demo)
     recent = store.records(currency, model, last=eve, revisions="all", demo=is_demo, limit=_RECENT_RUNS)
-    anchors = store.records(currency, model, last=eve, revisions="current", demo=is_demo, limit=1)
+    anchors = [record for record in recent if record.is_released]
+    anchors = anchors or store.records(currency, model, last=eve, revisions="current", demo=is_demo, limit=1)
     names = snapshots_on(day, [day.date, *(record.date for record in recent)])
-    current = {record.date: record.revision for record in recent if record.is_released}
+    current = {record.date: record.revision for record in anchors}
     uncorrected = [record for record in recent if record.revision >= current.get(record.date, 0)]
     copies = [record.date for record in uncorrected if record.snapshot == names[record.date]]
     released = [record for record in revisions if record.is_released]
@@ -71,7 +72,7 @@ def look_back(workspace: Workspace, day: DayQuotes, settings: CalibrationSetting
     origin = Provenance(
         snapshot=names[day.date],
         settings=settings,
-        anchor_id=anchors[0].calibration_id if anchors else None,
+        anchor_id=anchors[-1].calibration_id if anchors else None,
         previous_date=recent[-1].date if recent else None,
         sources=", ".join(sorted({quote.source for quote in day.quotes} - {""})),
         flow_run_id=flow_run.id,
@@ -93,7 +94,7 @@ screen = step("screen", ticks.screen)
 bootstrap = step("bootstrap", prepare_market)
 calibrate = step("calibrate", fit_free)
 anchor = step("anchor", fit_anchored)
-check = step("check", gates.check, is_always_a_task=True)
+check = step("check", gates.check)
 
 
 @retried_step

@@ -106,12 +106,12 @@ def _call(task: Task[..., R], args: Sequence[Any], kwargs: dict[str, Any]) -> R:
     return result
 
 
-def step(name: str, function: Callable[P, R], *, is_always_a_task: bool = False) -> Callable[P, R]:
+def step(name: str, function: Callable[P, R]) -> Callable[P, R]:
     """A computation, which would only fail in the same way if it were tried again."""
     task = _as_task(name, function)
 
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
-        if _IS_SPARING.get() and not is_always_a_task:
+        if _IS_SPARING.get():
             return function(*args, **kwargs)
         return _call(task, args, kwargs)
 

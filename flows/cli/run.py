@@ -1,5 +1,6 @@
 """`demo`, `run` and `backfill`: the commands that record calibrations."""
 
+import textwrap
 from collections import Counter
 from dataclasses import asdict
 from statistics import median
@@ -16,12 +17,14 @@ from flows.cli.display import (
 )
 from flows.cli.launch import as_parameters, check_places, finish, launch
 from flows.cli.options import NO_FIT_OPTIONS, Currency, Date, Files, First, FitOptions, Json, Last, Model, Set
-from flows.cli.output import note, print_json, print_table, say
+from flows.cli.output import note, print_json, say
 from flows.runtime.summary import Outcome, Summary
 from flows.settings import Settings, load_settings
 from model.errors import InputError
 from model.results import Calibration
 from storage.secrets import conceal
+
+_WIDTH = 98
 
 Force = Annotated[bool, Parameter(help="Add a revision even if nothing has changed.")]
 
@@ -181,12 +184,11 @@ def _print_rejected(settings: Settings, summary: Summary) -> None:
     if summary.rejected:
         with settings.open_store() as store:
             alerts = store.rows("alerts", summary.rejected)
-        rows = []
         for record in summary.rejected:
-            errors = [alert.message for alert in alerts[record.calibration_id] if alert.severity == "error"]
-            rows.append((record.label, str(record.calibration_id), " ".join(errors)))
-        say()
-        print_table(("rejected", "id", "why"), rows)
+            say(f"\n{record.label} was rejected, as calibration {record.calibration_id}:")
+            for alert in alerts[record.calibration_id]:
+                if alert.severity == "error":
+                    say(textwrap.indent(textwrap.fill(alert.message, _WIDTH, break_on_hyphens=False), "  "))
 
 
 def _backfill_json(summary: Summary) -> dict[str, Any]:

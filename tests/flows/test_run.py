@@ -61,15 +61,9 @@ def test_a_refused_day_exits_with_2_and_one_message_and_leaves_only_its_snapshot
     assert (home_store.records(), len(list(home.rglob("*.parquet")))) == ([], 1)
 
 
-@pytest.mark.parametrize(
-    ("command", "steps"),
-    [
-        (["run"], {"ingest", "keep-snapshot", "bootstrap", "calibrate", "anchor", "check", "store"}),
-        (["backfill", "--workers", 1], {"ingest", "check"}),
-    ],
-)
-def test_checking_is_a_task_of_its_own(hjmflow, home_store, prefect_api, command, steps):
-    hjmflow(*command, BUNDLED)
+def test_each_step_of_a_run_is_a_task_of_its_own(hjmflow, home_store, prefect_api):
+    hjmflow("run", BUNDLED)
+    steps = {"ingest", "keep-snapshot", "screen", "bootstrap", "calibrate", "anchor", "check", "store"}
     wanted = {"flow_runs": {"id": {"any_": [home_store.records()[0].flow_run_id]}}}
 
     def tasks():
