@@ -42,12 +42,23 @@ def check_places(settings: Settings) -> None:
 def launch(entrypoint: str, **parameters: Any) -> Summary:
     """Run the flow at `module:name` to its end, whether or not all went well."""
     module, _, name = entrypoint.partition(":")
-    with prefect_session(meanwhile=partial(importlib.import_module, module)), _notes_only():
+    with prefect_session(meanwhile=partial(_warm_up, module)), _notes_only():
         try:
             summary: Summary = getattr(importlib.import_module(module), name)(**parameters)
         except RunFailedError as error:
             return error.summary
     return summary
+
+
+def _warm_up(module: str) -> None:
+    """Use the wait for a server to import the flow, and to load or first compile the pricers."""
+    importlib.import_module(module)
+    if module != "flows.publishing":
+        from flows.demonstration import BUNDLED_DAY
+        from model import CalibrationSettings, calibrate
+        from storage import read_quotes
+
+        calibrate(read_quotes([BUNDLED_DAY]).select(), CalibrationSettings(starts=1))
 
 
 def finish(summary: Summary, show: Callable[[str], None] = note) -> int:

@@ -5,14 +5,17 @@ out the user's other Prefect, if that is older.
 """
 
 import sqlite3
+import zlib
 from collections.abc import Callable
 from contextlib import closing
+from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from model.errors import HjmflowError
 from storage.errors import file_errors
 from storage.files import check_writable, locked
+from storage.timeouts import PATIENCE
 from tasks import prefect_internals
 
 if TYPE_CHECKING:
@@ -59,7 +62,9 @@ async def _prepare_own(home: Path, say: Callable[[str], None]) -> None:
     has_our_history = (home / _LOCK).exists() and users.exists()  # The first release kept its records there.
     with locked(home / _LOCK):
         if own.exists():
-            await prefect_internals.migrate_database()
+            if _stamp(own) != _this_prefect():
+                await prefect_internals.migrate_database()
+                _stamp(own, _this_prefect())
             return
         say("Creating a database for Prefect. This happens once.")
         for leftover in home.glob(f"{scratch.name}*"):
@@ -68,9 +73,21 @@ async def _prepare_own(home: Path, say: Callable[[str], None]) -> None:
             with prefect_internals.read_only(users) as old, closing(sqlite3.connect(scratch)) as new:
                 old.backup(new)
         await prefect_internals.migrate_sqlite_file(scratch)
-        with closing(sqlite3.connect(scratch)) as connection:
-            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        _stamp(scratch, _this_prefect())
         scratch.rename(own)
+
+
+def _this_prefect() -> int:
+    return zlib.crc32(metadata.version("prefect").encode()) >> 1
+
+
+def _stamp(file: Path, new: int | None = None) -> int:
+    """Which Prefect last migrated the file. That spares each start the loading of the migrations."""
+    with closing(sqlite3.connect(file, timeout=PATIENCE.seconds)) as connection:
+        if new is not None:
+            connection.execute(f"PRAGMA user_version = {new}")
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 def bring_blocks(settings: "Settings") -> None:
