@@ -169,12 +169,12 @@ def _one_quote_an_option(day: DayQuotes, settings: CalibrationSettings, curves: 
 
     chosen, conflicts, second_surfaces = [], {}, set()
     by_option = grouped(candidates, lambda c: (c.quote.instrument, c.option.underlying, c.option.strike))
-    for group in by_option.values():
-        best = min(group, key=lambda each: OPTION_QUOTES.index(each.quote.quote))
-        conflicts[best.quote] = disagreement([c.quote for c in group if c.quote.quote == best.quote.quote])
-        second_surfaces |= {
-            (c.quote.instrument, c.quote.quote) for c in group if c.quote.quote != best.quote.quote
-        }
+    for best, *rivals in by_option.values():
+        if rivals:
+            best, *rivals = sorted([best, *rivals], key=lambda each: OPTION_QUOTES.index(each.quote.quote))
+            kind = best.quote.quote
+            conflicts[best.option] = disagreement([c.quote for c in (best, *rivals) if c.quote.quote == kind])
+            second_surfaces |= {(c.quote.instrument, c.quote.quote) for c in rivals if c.quote.quote != kind}
         chosen.append(best)
     # A surface that overlaps a more trusted one is not mixed into the fit, unless it is most of the basket.
     second = {c for c in chosen if (c.quote.instrument, c.quote.quote) in second_surfaces}
@@ -187,7 +187,7 @@ def _one_quote_an_option(day: DayQuotes, settings: CalibrationSettings, curves: 
         names = listed([each.quote.label for each in sorted(spare, key=_grid_order)], 3)
         message = f"Priced but not fitted, being quoted only on a second, less trusted surface: {names}."
         sieve.alerts.append(Alert("second_surface", "info", message))
-    sieve.drop("conflicting_quotes", lambda each: conflicts[each.quote], "Keep one value for each.")
+    sieve.drop("conflicting_quotes", lambda each: conflicts.get(each.option), "Keep one value for each.")
     return sieve
 
 

@@ -129,13 +129,16 @@ class CurveSet:
     def last_day(self, index: str) -> int:
         """The end of the last period that the quotes of an index determine."""
         curve = self.projection(index)
-        tenor_days = self.conventions.index(index).tenor_years * dates.DAYS_A_YEAR
-        return int(curve.nodes[-1] + (tenor_days if curve.kind == "forward" else 0))
+        if curve.kind == "discount":
+            return int(curve.nodes[-1])
+        return int(curve.nodes[-1] + self.conventions.index(index).tenor_years * dates.DAYS_A_YEAR)
 
     def short_curve(self, index: str, day: int) -> str | None:
         """The curve, if any, that stops short of a flow on `index` that is paid on `day`."""
-        short = [name for name in (self.discount_index, index) if day > self.last_day(name) + GRACE_DAYS]
-        return short[0] if short else None
+        for name in (self.discount_index, index):
+            if day > self.last_day(name) + GRACE_DAYS:
+                return name
+        return None
 
     def moved(self, changes: Mapping[str, Floats]) -> "CurveSet":
         """The same curves, with these amounts added to their node values."""

@@ -98,7 +98,7 @@ class IndexConvention(Frozen):
     def fixed_leg(self, start: date, length: Period | date) -> dates.Leg:
         months, day_count = self.fixed_months, self.fixed_day_count
         count, rest = divmod(months, self.tenor_months or months)
-        if rest:
+        if rest or dates.whole_periods(start, length, months):
             return dates.schedule(self.calendar, start, length, months, day_count, self.payment_lag)
         floating = self.floating_leg(start, length)
         if count == 1 and day_count == self.day_count:

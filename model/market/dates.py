@@ -47,6 +47,8 @@ DAY_COUNTS: dict[str, Any] = {
 _ACTUAL_DAYS = {"ACT/360": 360.0, "ACT/365F": 365.0}
 _SERIAL_OFFSET = date(1899, 12, 30).toordinal()
 _FIRST, _LAST = date(1950, 1, 1), date(2199, 1, 1)
+_SHARED_LENGTH = Period(12 * 30)
+"""The swaps of one start are cut from one schedule of this length."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -157,6 +159,30 @@ def schedule(
     calendar: str, start: date, length: Period | date, months: int, day_count: str, payment_lag: int = 0
 ) -> Leg:
     """Periods of `months` months, counted back from the end so that a short one comes first."""
+    if not (count := whole_periods(start, length, months)):
+        return _schedule(calendar, start, length, months, day_count, payment_lag)
+    longest = _schedule(calendar, start, _SHARED_LENGTH, months, day_count, payment_lag)
+    return Leg(
+        longest.starts[:count], longest.ends[:count], longest.payments[:count], longest.accruals[:count]
+    )
+
+
+def whole_periods(start: date, length: Period | date, months: int) -> int:
+    """How many periods a leg has, if it is just the beginning of a longer one from its start, and else 0.
+
+    That holds for whole years, since each of them ends on the start's own day and month.
+    """
+    if isinstance(length, date) or length.days or length.months % 12 or 12 % months:
+        return 0
+    is_leap_day = (start.month, start.day) == (2, 29)
+    is_too_long = length > _SHARED_LENGTH or start.year + _SHARED_LENGTH.years >= _LAST.year
+    return 0 if is_leap_day or is_too_long else length.months // months
+
+
+@lru_cache(maxsize=1024)
+def _schedule(
+    calendar: str, start: date, length: Period | date, months: int, day_count: str, payment_lag: int
+) -> Leg:
     holidays = _calendar(calendar)
     if isinstance(length, Period) and length.months and not length.days:
         end, end_of_month = _add_months(start, length.months), _is_month_end(calendar, start)

@@ -49,6 +49,7 @@ class Period:
         return days
 
 
+@lru_cache(maxsize=4096)
 def period_or_date(text: str) -> Period | date:
     """The meaning of a `start` or `tenor` cell: an ISO date, or else a period."""
     if "-" not in text:

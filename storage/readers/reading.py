@@ -72,8 +72,10 @@ def _side_days(batch: Batch, conventions: Conventions) -> set[Day]:
     """The first release skipped these, so a command that needed no --currency then needs none now."""
     is_later = cache(conventions.is_later_built_in)
     indices: dict[Day, set[str]] = {day: set() for day in (*batch.extra_days, *batch.faults)}
-    for row in batch.rows:
-        indices.setdefault(row.day, set()).add(row.contract.index.partition("/")[0])
+    for today, currency, index in {
+        (row.date, row.contract.currency, row.contract.index) for row in batch.rows
+    }:
+        indices.setdefault((today, currency), set()).add(index.partition("/")[0])
     for day in batch.extra_days:
         indices[day] |= {row.contract.index for row in batch.fixings if row.contract.currency == day[1]}
     return {

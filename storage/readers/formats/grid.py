@@ -20,6 +20,7 @@ _PLAIN = {
     0x00D7: "x",
     0x2019: "'",
 }
+_ROWS_BETWEEN_CHECKS = 1024
 _RANGE = re.compile(r"([A-Z]{0,3})([0-9]{0,8}):([A-Z]{0,3})([0-9]{0,8})")
 
 
@@ -71,8 +72,11 @@ class Grid:
         cleaned, kept, width = cache(clean), {}, 0
         for line, row in rows:
             if any(texts := tuple(map(cleaned, row))):
-                kept[line], width = texts, max(width, len(texts))
-                limits.check_extent(file, len(kept), width)
+                kept[line] = texts
+                if len(texts) > width or len(kept) % _ROWS_BETWEEN_CHECKS == 0:
+                    width = max(width, len(texts))
+                    limits.check_extent(file, len(kept), width)
+        limits.check_extent(file, len(kept), width)
         cells = np.array([texts + ("",) * (width - len(texts)) for texts in kept.values()], object)
         return Grid(
             file, cells.reshape(len(kept), width), np.array(list(kept), int), dialect, sheet, delimiter

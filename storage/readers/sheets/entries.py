@@ -4,6 +4,7 @@ from collections import defaultdict
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
 from model.errors import InputError
 from model.market.conventions import Conventions
@@ -24,6 +25,9 @@ from storage.readers.sheets.filling import LabelFiller
 from storage.readers.sheets.titles import Titles
 from storage.readers.source import Options
 
+_REMEMBERED = 2**16
+"""How many distinct cells keep their readings. A history repeats most of its values."""
+
 _UNITLESS = ("price", "discount_factor")
 
 
@@ -37,6 +41,8 @@ class _EntryReader:
         numbers = draft.texts("value", "bid", "ask", "shift")
         self.numbers = NumberReader(numbers, options.get("decimal"), draft.grid.delimiter)
         self.filler = LabelFiller(draft, options, titles, conventions, self.numbers)
+        self._value = lru_cache(_REMEMBERED)(self._read_value)
+        self._shift = lru_cache(_REMEMBERED)(self._read_shift)
         self.spreads: list[BidAsk] = []
         self.plain_zero_rates: set[Day] = set()
         self.overruled: dict[str, str] = {}
@@ -114,7 +120,7 @@ class _EntryReader:
         value, unit = quoted
         if contract.quote == "zero_rate":
             value = self._zero_rate(entry, contract, today, value)
-        shift = self._shift(self.filler.filled("shift", entry.shift), given_unit)
+        shift = self._shift(entry.shift, given_unit)
         row = Row(today, contract, value, shift, unit, entry.line)
         if spread is not None:
             self.spreads.append(BidAsk(row, spread))
@@ -127,7 +133,7 @@ class _EntryReader:
             self.plain_zero_rates.add((today, contract.currency))
         return restated(rate, contract, today, day_count, compounding, self.conventions)
 
-    def _value(self, text: str, unit: str, quote: str) -> tuple[float, str] | None:
+    def _read_value(self, text: str, unit: str, quote: str) -> tuple[float, str] | None:
         """A cell's value in decimals, and the unit that it was written in."""
         if not text or (read := self.numbers.read(text)) is None:
             return None
@@ -145,8 +151,8 @@ class _EntryReader:
         unit = own or unit or self.filler.from_title("unit")
         return _scaled(number, unit, text), unit
 
-    def _shift(self, text: str, unit: str) -> float:
-        if not text:
+    def _read_shift(self, text: str, unit: str) -> float:
+        if not (text := self.filler.filled("shift", text)):
             return 0.0
         if (read := self.numbers.read(text)) is None:
             raise InputError(f"the shift is {text!r}. Give a number, or leave the cell empty for no shift.")

@@ -45,9 +45,8 @@ def unpivot(block: CellBlock, layout: Layout, tickers: TickerMap, atm: Grid | No
                 cells[side] = grid.text(row, column)
             entries.append(Entry(line, **cells))
         if atm:
-            entries.append(
-                Entry(line, **_merged(block, layout.cells | {"strike": "ATM"}, own), value=atm_vols[place])
-            )
+            cells = _merged(block, layout.cells | {"strike": "ATM"}, own)
+            entries.append(Entry(line, **cells, value=atm_vols[place]))
     return Draft(grid, f"{layout.shape}, in {block.range}", entries, layout.has_expiries, layout.remarks)
 
 
@@ -141,21 +140,21 @@ def _row_labels(grid: Grid, layout: Layout, rows: Ints, tickers: TickerMap) -> I
     outer_roles = roles[:-1] if layout.is_matrix else []
     unit_columns = _period_unit_columns(grid, layout, rows)
     above: Cells = {}
-    for texts in map(grid.row, rows.tolist()):
-        own = {role: texts[column] for role, column in layout.labels.items()}
+    for row, label_texts in zip(rows, grid.cells[:, list(layout.labels.values())][rows], strict=True):
+        own = dict(zip(layout.labels, label_texts.tolist(), strict=True))
         for role in outer_roles:
             if own[role]:
                 break
             if role != "start" or layout.has_expiries:  # An empty `start` means spot, and stays.
                 own[role] = above.get(role, "")
-        above = {role: own[role] for role in outer_roles}
+        above = own.copy()
         for role, suffix in layout.suffixes.items():
             if role in own:
                 own[role] = _with_suffix(own[role], suffix)
         if layout.fra_end is not None:
-            own["start"] += f"x{texts[layout.fra_end]}"
+            own["start"] += f"x{grid.text(row, layout.fra_end)}"
         for role, column in unit_columns.items():
-            own[role] = _with_suffix(own[role], texts[column])
+            own[role] = _with_suffix(own[role], grid.text(row, column))
         if "ticker" in own:
             own |= tickers.get(own.pop("ticker").upper(), {})
         yield own
@@ -167,10 +166,8 @@ def _merged(block: CellBlock, heading: Cells, own: Cells) -> Cells:
     for role, text in heading.items():
         merged[role] = other = own.get(role) or text
         meanings = {"unit": labels.UNIT_NAMES, "quote": labels.QUOTES}.get(role, {})
-        if (
-            other != text
-            and len({meanings.get(word, word) for word in map(labels.squeezed, (text, other))}) > 1
-        ):
+        words = map(labels.squeezed, (text, other))
+        if other != text and len({meanings.get(word, word) for word in words}) > 1:
             problem = f"a heading gives the {role} as {text!r} and a row as {other!r}. Correct one."
             raise block.grid.error(block.top, problem)
     return merged

@@ -56,7 +56,7 @@ def test_a_stub_comes_first_and_payments_lag():
     assert leg.accruals.tolist() == [183 / 360, 367 / 360]
 
 
-@pytest.mark.parametrize("length", ["5M", "1Y", "14M", "30M", "10Y"])
+@pytest.mark.parametrize("length", ["5M", "1Y", "14M", "30M", "10Y", "35Y"])
 def test_a_fixed_leg_has_quantlibs_dates_from_any_start(length):
     for start in dates.business_days("TARGET", date(2024, 1, 25), date(2024, 4, 5)):
         leg, first = EURIBOR.fixed_leg(start, Period.parse(length)), ql_date(start)
