@@ -44,6 +44,7 @@ Model = Annotated[
 ]
 Id = Annotated[int | None, Parameter(name="--id", help="A calibration's id, as `history` lists it.")]
 Json = Annotated[bool, Parameter(name="--json", help="Print JSON.")]
+Details = Annotated[bool, Parameter(name="--details", help="Print the long tables and the notes too.")]
 Extrapolate = Annotated[bool, Parameter(name="--extrapolate", help="Use flat forwards beyond a curve's end.")]
 Set = Annotated[
     list[str] | None, Parameter(name="--set", help="What the files do not say, as COLUMN=VALUE. Repeatable.")

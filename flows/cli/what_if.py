@@ -3,14 +3,20 @@
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from flows.cli.display import calibration_json, print_alerts, print_calibration
-from flows.cli.options import NO_FIT_OPTIONS, Currency, Date, Files, FitOptions, Json, Model, Set
+from flows.cli.options import NO_FIT_OPTIONS, Currency, Date, Details, Files, FitOptions, Json, Model, Set
 from flows.cli.output import figure, print_json, print_table, say
 from flows.settings import load_settings
 from model import pipeline
+from model.curves.curve import GRACE_DAYS, CurveSet
 from model.market.quotes import DayQuotes
 from model.settings import CalibrationSettings
+from model.support.grouping import grouped
 from storage.readers import parse_set_options, read_quotes, sources_of
+
+_KEY_YEARS = (1, 5, 10, 30)
 
 
 def _read(
@@ -28,6 +34,7 @@ def curves(
     currency: Currency = None,
     model: Model = None,
     pairs: Set = None,
+    details: Details = False,
     json: Json = False,
 ) -> None:
     day, settings = _read(files, date, currency, pairs, FitOptions(model=model))
@@ -46,6 +53,36 @@ def curves(
     used = sum(quote.is_used for quote in built.quotes)
     repriced = f", repriced within {figure(max(errors), '.0e')}" if errors else ""
     say(f"{day.currency} {day.date}: {used} of {len(built.quotes)} curve quotes used{repriced}\n")
+    if details:
+        _print_pillars(built.curves)
+    else:
+        _print_key_rates(built.curves)
+    shown = [a for a in built.alerts if details or a.severity != "info" or a.code == "assumed_index"]
+    print_alerts(shown)
+    if not details:
+        hidden = len(built.alerts) - len(shown)
+        say(f"\nEvery pillar{f', and {hidden} more note(s)' if hidden else ''}: --details")
+
+
+def _print_key_rates(curves: CurveSet) -> None:
+    """A line for each curve, with the zero rates that it reaches."""
+    rows = []
+    for name, points in grouped(curves.points(), lambda point: point.index).items():
+        index, last = curves.conventions.index(name), points[-1].pillar_date
+        days = np.array([index.point_date(curves.today, "", f"{years}Y").toordinal() for years in _KEY_YEARS])
+        zero_rates = (
+            -curves.curves[name].as_discount(index).at(days) * 360 / (days - curves.today.toordinal())
+        )
+        rates = [
+            f"{rate:.3%}" if day <= curves.last_day(name) + GRACE_DAYS else "-"
+            for day, rate in zip(days, zero_rates, strict=True)
+        ]
+        role = "discounts" if name == curves.discount_index else ""
+        rows.append((name, str(len(points)), str(last), *rates, role))
+    print_table(("index", "pillars", "last", *(f"{years}Y zero" for years in _KEY_YEARS), ""), rows)
+
+
+def _print_pillars(curves: CurveSet) -> None:
     rows = [
         (
             p.index,
@@ -54,10 +91,9 @@ def curves(
             f"{p.zero_rate:.4%}",
             f"{p.forward_rate:.4%}",
         )
-        for p in built.points
+        for p in curves.points()
     ]
     print_table(("index", "pillar", "discount factor", "zero rate", "forward rate"), rows)
-    print_alerts(built.alerts)
 
 
 def calibrate(
@@ -66,6 +102,7 @@ def calibrate(
     currency: Currency = None,
     fit: FitOptions = NO_FIT_OPTIONS,
     pairs: Set = None,
+    details: Details = False,
     json: Json = False,
 ) -> int:
     calibration = pipeline.calibrate(*_read(files, date, currency, pairs, fit))

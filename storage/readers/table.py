@@ -55,16 +55,17 @@ class QuoteTable:
 
     def default_days(self) -> list[Day]:
         """The days to do when no currency is asked for. ORE files hold many that their users do not want."""
-        return sorted(self._days - self._side_days(MARKET_SHAPE)) or self.days()
+        side = self._side_currencies(MARKET_SHAPE)
+        return [day for day in self.days() if day[1] not in side] or self.days()
 
-    def _side_days(self, shape: str = "") -> set[Day]:
-        """The days that are side days in every source that quotes them."""
+    def _side_currencies(self, shape: str = "") -> set[str]:
+        """Those that have nothing but side days, in sources of this shape."""
         side = {day for batch in self.batches for day in batch.side_days}
-        return {
-            day
-            for day in side & self._days
-            if all(day in b.side_days and b.shape.startswith(shape) for b, _ in self._rows.get(day, ()))
-        }
+        main = {day for day in self._days if day not in side}
+        for day, parts in self._rows.items():
+            if any(day not in batch.side_days or not batch.shape.startswith(shape) for batch, _ in parts):
+                main.add(day)
+        return {code for _, code in self._days} - {code for _, code in main}
 
     def day(self, today: date, currency: str) -> DayQuotes:
         day = (today, currency)
@@ -78,10 +79,20 @@ class QuoteTable:
 
     def select(self, today: date | None = None, currency: str | None = None) -> DayQuotes:
         """The one day that `--date` and `--currency` leave."""
-        days, side_days = self.days(), self._side_days()
-        if currency is None and any(today in (None, day[0]) for day in self._days - side_days):
-            days = sorted(self._days - side_days)
-        elif currency is not None:
+        if currency is not None:
+            return self._only_day(today, currency)
+        held = {code for day, code in self._days if today in (None, day)}
+        if len(main := held - self._side_currencies()) != 1:
+            return self._only_day(today, None)
+        chosen = self._only_day(today, main.pop())
+        if others := [code for day, code in self.days() if day == chosen.date and code != chosen.currency]:
+            message = f"{self._names}: {chosen.currency} is taken. For {listed(others)}, give --currency."
+            return replace(chosen, alerts=(*chosen.alerts, Alert("other_currencies", "info", message)))
+        return chosen
+
+    def _only_day(self, today: date | None, currency: str | None) -> DayQuotes:
+        days = self.days()
+        if currency is not None:
             days = [day for day in days if day[1] == currency.upper()]
             if not days:
                 held = ", ".join(sorted({code for _, code in self._days}))
@@ -100,21 +111,12 @@ class QuoteTable:
         currencies = sorted({code for _, code in days})
         choices = [_choose_date(dates)] if today is None and len(dates) > 1 else []
         if len(currencies) > 1:
-            held = ", ".join(sorted({code for day, code in self._days if today in (None, day)}))
-            choices.append(f"Choose --currency from: {held}.")
+            choices.append(f"Choose --currency from: {', '.join(currencies)}.")
         if choices:
             raise InputError(
                 f"{self._names}: there are quotes for more than one day's market. {' '.join(choices)}"
             )
-        chosen = self.day(*days[0])
-        if others := [
-            code
-            for day, code in sorted(side_days)
-            if day == chosen.date and not currency and code != chosen.currency
-        ]:
-            message = f"{self._names}: {chosen.currency} is taken. For {listed(others)}, give --currency."
-            return replace(chosen, alerts=(*chosen.alerts, Alert("other_currencies", "info", message)))
-        return chosen
+        return self.day(*days[0])
 
     def check(self) -> None:
         """Raise the first error of any day."""

@@ -38,3 +38,11 @@ def test_curves_takes_what_the_file_does_not_say_from_set(hjmflow, tmp_path):
     first = hjmflow("curves", *options, "ois.csv", "--json").json["curve_points"][0]
     assert first["discount_factor"] == pytest.approx(1 / (1 + 0.035 * 367 / 360), abs=3e-4)
     assert "3 of 3 curve quotes used" in hjmflow("curves", "ois.csv", *options).out
+
+
+def test_curves_shows_a_line_for_each_curve_and_its_pillars_on_request(hjmflow, tmp_path):
+    (tmp_path / "zeros.csv").write_text("tenor,zero rate\n2Y,3%\n7Y,3%\n")
+    command = "curves", "zeros.csv", "date=2024-06-11", "instrument=curve", "index=ESTR"
+    brief = [line.split() for line in hjmflow(*command).out.splitlines() if line.startswith("ESTR")]
+    assert brief == [["ESTR", "2", "2031-06-11", "3.000%", "3.000%", "-", "-", "discounts"]]
+    assert hjmflow(*command, "--details").out.count("\nESTR") == 2

@@ -151,6 +151,11 @@ def test_options_beside_swaps_on_another_index_do_not_pass_as_sonia(table_of):
     assert [quote.index for quote in table_of(text, "option_index=SONIA").select().quotes] == ["SONIA"] * 2
 
 
+def test_a_history_from_before_sofr_is_done_whole(table_of):
+    key = "IR_SWAP/RATE/USD/2D/1D/5Y 0.01"
+    assert len(table_of(lines(key, day="20160205") + lines(key)).default_days()) == 2
+
+
 def test_libor_options_may_come_in_a_file_of_their_own(table_of):
     text = lines(
         "SWAPTION/RATE_NVOL/USD/1Y/5Y/ATM 0.01", "CAPFLOOR/RATE_NVOL/USD/5Y/3M/1/1/0 0.01", day="20160205"
