@@ -47,7 +47,18 @@ def init(
     *,
     prefect: Annotated[bool, Parameter(help="Write prefect.yaml for a worker, from the settings.")] = False,
     systemd: Annotated[bool, Parameter(help="Write a systemd unit for `serve`, from the settings.")] = False,
+    tutorial: Annotated[bool, Parameter(help="Write the tutorial's settings and invented quotes.")] = False,
 ) -> None:
+    if tutorial and (prefect or systemd):
+        raise InputError("Give --tutorial alone. The other files are written from its settings afterwards.")
+    if tutorial:
+        texts = {
+            f"incoming/{file.name}" if file.suffix == ".csv" else file.name: file.read_text()
+            for file in (_TEMPLATES / "tutorial").iterdir()
+        }
+        _write(path or Path(), texts)
+        say("Wrote hjmflow.toml, and three days of invented quotes in incoming/.")
+        return
     if not (prefect or systemd):
         place = path or Path(os.environ.get(CONFIG_VARIABLE) or ".")
         [file] = _write(place, {"hjmflow.toml": (_TEMPLATES / "hjmflow.toml").read_text()})
