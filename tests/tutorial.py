@@ -1,4 +1,4 @@
-"""Follows docs/tutorial.md in an empty folder. `python -m tests.tutorial` writes today's output into the page."""
+"""Follows docs/tutorial.md in an empty folder. `python -m tests.tutorial` writes the output into the page."""
 
 import os
 import re
