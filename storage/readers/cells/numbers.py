@@ -21,6 +21,8 @@ PLACEHOLDERS = frozenset(
 _SPREADSHEET_ERROR = re.compile(r"#(n/?a\b.*|n/[adb]|nv|value!|ref!|div/0!|num!|name\?|null!)", re.I)
 _SUFFIXES = {"": "", "%": "percent", "bp": "bp", "bps": "bp"}
 _DIGITS = Context(prec=15)
+_ORDINARY = re.compile(r"-?\d{1,15}\.(\d{1,2}|\d{4,30})", re.A)
+"""With a point that cannot be a thousands separator, and nothing else to interpret."""
 _NUMBER = re.compile(
     r"(?P<open>\()?(?P<sign>[+-])? ?(?P<digits>\d{1,3}(?:[ ']\d{3})+(?:[.,]\d+)?|[.,]?\d[\d.,]{0,40})"
     r"(?P<power>e[+-]?\d{1,3})?(?P<minus>-)? ?(?P<unit>%|bps?)?(?(open)\) ?(?P<late_unit>%|bps?)?)",
@@ -47,7 +49,7 @@ def _match_number(text: str) -> re.Match[str] | None:
 
 
 def is_number(text: str) -> bool:
-    return _match_number(text) is not None
+    return bool(_ORDINARY.fullmatch(text) or _match_number(text))
 
 
 def unambiguous(text: str) -> str:
@@ -97,6 +99,8 @@ class NumberReader:
 
     def read(self, text: str) -> tuple[Decimal, str] | None:
         """A number and the unit that its cell names, if any. A missing quote is None."""
+        if _ORDINARY.fullmatch(text):
+            return Decimal(text), ""
         match = _match_number(text)
         if match is None and is_missing(text):
             return None

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from datetime import date
+from functools import cache
 
 from model.alerts import Severity
 from model.errors import InputError
@@ -29,6 +30,7 @@ class DayIndices:
         self._today, self._options, self._conventions = today, options, conventions
         self._currency = keys[0].contract.currency
         self._general = conventions.currency(self._currency)
+        self._given = cache(self._read_given)
         self._assumed: dict[tuple[str, Severity], set[str]] = defaultdict(set)
         rates = [key for key in keys if key.contract.instrument not in (*OPTION_INSTRUMENTS, "")]
         self._named = {key.contract.index for key in keys if key.is_named}
@@ -51,7 +53,8 @@ class DayIndices:
         """The contract with its index, and with spot as an empty start. Raises `Skip` if it has none."""
         contract = key.contract
         if contract.instrument in OPTION_INSTRUMENTS:
-            return contract._replace(index=self._option_index(key))
+            index = self._option_index(key)
+            return contract if index == contract.index else contract._replace(index=index)
         index = "/".join(self._index(key, name) for name in contract.index.split("/"))
         if key.tag and self._with_swaps & {index, contract.index}:
             raise Skip(f"points of {key.tag}, which also has its own swaps")
@@ -69,9 +72,11 @@ class DayIndices:
             self._conventions.index(n).is_live(self._today) for n in name.split("/")
         )
 
-    def _given(self, option: str) -> str:
+    def _read_given(self, option: str) -> str:
         """The index that an option names, if it is this currency's."""
-        name = IndexNames(self._conventions).read(self._options[option]) if option in self._options else ""
+        if option not in self._options:
+            return ""
+        name = IndexNames(self._conventions).read(self._options[option], self._currency)
         return name if name in self._conventions.indices_of(self._currency) else ""
 
     def _index(self, key: Key, name: str) -> str:
@@ -144,7 +149,8 @@ class DayIndices:
                 raise Skip("swaptions with no tag")
         elif tag and len(self._tags) > 1:
             raise Skip(f"swaptions tagged {tag[:30]}, which --set tag={tag[:30]} would choose")
+        if not tag:
+            return
         if re.search("IBOR" if are_overnight else "OIS|RFR", tag) and not self._given("option_index"):
             raise Skip(f"swaptions tagged {tag[:30]}, which are not on {self._market.option_index}")
-        if tag:
-            self._assumed["swaptions are tagged {}, which is taken for a label.", "info"].add(tag[:30])
+        self._assumed["swaptions are tagged {}, which is taken for a label.", "info"].add(tag[:30])
