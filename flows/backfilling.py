@@ -74,13 +74,13 @@ def backfill(
             )
         open_database(run.workspace)
         span = Span(first, last)
-        if outdated:
-            jobs = _from_lake(run, span, currency, (flags or {}).get("model"))
-        elif files:
-            jobs = _from_files(run, _read(run, named_sources(files, source_options)), span, currency)
-        else:
-            jobs = _from_sources(run, span, currency)
         with open_workers(workers or default_count(), scheduler) as pool:
+            if outdated:
+                jobs = _from_lake(run, span, currency, (flags or {}).get("model"))
+            elif files:
+                jobs = _from_files(run, _read(run, named_sources(files, source_options)), span, currency)
+            else:
+                jobs = _from_sources(run, span, currency)
             record_days(run, jobs, pool, force)
         if jobs and not (run.summary.outcomes or run.summary.failures):
             raise InputError(

@@ -221,6 +221,7 @@ class Past:
     `anchor` is the last earlier day that is released, and `is_approved` says that a person has overruled
     its rejection. `last_date` is the last earlier day that was stored at all, and `copy_of` a recent one
     with the very same quotes. `replaces` is today's own released revision, if it has other quotes.
+    `disputed_days` counts the days since the anchor that were rejected for how far they had moved.
     `is_recorded` says that this comes from a store, so that to have no anchor is to be a first day.
     """
 
@@ -229,5 +230,6 @@ class Past:
     is_approved: bool = False
     copy_of: date | None = None
     replaces: Calibration | None = None
+    disputed_days: int = 0
     is_recorded: bool = False
     realised_correlation: float | None = None

@@ -77,6 +77,7 @@ class Record:
     needs_approval: bool = False
     copy_of: datetime.date | None = None
     replaces_id: int | None = None
+    disputed_days: int = 0
     decision: Action | None = None
     is_released: bool = True
 
@@ -151,6 +152,7 @@ class Provenance:
     needs_approval: bool = False
     copy_of: datetime.date | None = None
     replaces_id: int | None = None
+    disputed_days: int = 0
 
 
 @lru_cache(maxsize=64)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Literal
 
 from prefect.runtime import flow_run
@@ -10,6 +10,7 @@ from prefect.runtime import flow_run
 from model.calibration.fitting import fit_anchored, fit_free
 from model.calibration.preparation import prepare_market
 from model.checks import gates, ticks
+from model.checks.moves import MOVE_CODES
 from model.market.conventions import Conventions
 from model.market.quotes import DayQuotes
 from model.results import Calibration, Past
@@ -18,6 +19,7 @@ from storage.errors import TimedOutError, UnavailableError
 from storage.lake import snapshots_on
 from storage.readers import Batch, QuoteTable, Source, read_source
 from storage.records import Provenance, Record
+from storage.sql.store import Store
 from tasks.step import Workspace, retried_step, step
 
 Purpose = Literal["real", "demo", "synthetic"]
@@ -80,9 +82,19 @@ def look_back(workspace: Workspace, day: DayQuotes, settings: CalibrationSetting
         is_synthetic=purpose == "synthetic",
         copy_of=copies[0] if copies else None,
         replaces_id=released[-1].calibration_id if is_correction else None,
+        disputed_days=_disputed_days(store, anchors[-1], eve) if anchors and recent[-1] != anchors[-1] else 0,
     )
     is_same = revisions and revisions[-1].was_made_from(origin.snapshot, settings, origin.anchor_id)
     return Plan(origin, revisions[-1] if is_same else None)
+
+
+def _disputed_days(store: Store, anchor: Record, last: date) -> int:
+    first = anchor.date + timedelta(days=1)
+    since = store.records(anchor.currency, anchor.model, first, last, demo=anchor.is_demo)
+    return sum(
+        any(alert.severity == "error" and alert.code in MOVE_CODES for alert in alerts)
+        for alerts in store.rows("alerts", since).values()
+    )
 
 
 @retried_step

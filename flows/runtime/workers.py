@@ -81,6 +81,8 @@ def open_workers(count: int, scheduler: str | None = None) -> Iterator[Workers |
         others = set(multiprocessing.active_children())
         pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
         try:
+            for _ in range(count):  # Each starts a process, which imports while the files are read.
+                pool.submit(code_version)
             yield Workers(pool, count)
         except BaseException:
             for process in set(multiprocessing.active_children()) - others:

@@ -37,8 +37,7 @@ def check(
     check_staleness(found, result, gates, past)
     if gates.feed_controls:
         check_completeness(found, result, settings, past, screening)
-    if past.anchor and gates.feed_controls:
-        check_moves(found, result, settings, past.anchor)
+        check_moves(found, result, settings, past)
     if past.anchor:
         found.alerts += move_alerts(result.date, result.curve_quotes, past.anchor.curve_quotes, gates)
         if status_of(gates.graded(found.alerts)) != "rejected":  # Or else its parameters mean nothing.

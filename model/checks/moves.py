@@ -16,12 +16,15 @@ from model.checks.findings import Findings
 from model.checks.settings import GateSettings
 from model.market import dates
 from model.market.quotes import BP
-from model.results import Calibration
+from model.results import Calibration, Past
 from model.settings import CalibrationSettings
 from model.support.arrays import Floats
 from model.support.grouping import grouped
 
+MOVE_CODES = ("curve_move", "basis_move", "vol_move")
+
 _BUSINESS_DAYS_A_YEAR = 252
+_MOST_DISPUTED_DAYS = 2
 _WARNING_SHARE = 0.6
 """A move beyond this share of its limit passes, with a warning."""
 _LINE_SLACK = 2.0
@@ -56,21 +59,23 @@ class _Move(NamedTuple):
         return f"{self.subject} moved {self.size:+.0f}{self.unit} (limit {self.limit:.0f}{self.unit})"
 
 
-def widening(settings: CalibrationSettings, currency: str, since: date, today: date) -> float:
-    """How many times a day's limit holds after a gap.
+def widening(settings: CalibrationSettings, past: Past, today: date) -> float:
+    """How many times a day's limit holds after the gap since the anchor.
 
-    Half of a limit is for a shock, which does not grow with time, and half for diffusion, which does.
+    Half of a limit is for a shock, which does not grow with time, and half for diffusion, which does. Days
+    that were rejected for their move hardly count, or a lasting fault would get out by waiting.
     """
-    calendar = settings.conventions.currency(currency).calendar
-    days = len(dates.business_days(calendar, since + timedelta(1), today))
+    assert past.anchor is not None
+    calendar = settings.conventions.currency(past.anchor.currency).calendar
+    days = len(dates.business_days(calendar, past.anchor.date + timedelta(1), today))
+    days -= max(past.disputed_days - _MOST_DISPUTED_DAYS, 0)
     return (1 + sqrt(max(days, 1))) / 2
 
 
-def check_moves(
-    found: Findings, result: Calibration, settings: CalibrationSettings, anchor: Calibration
-) -> None:
-    gates = settings.gates
-    wider = widening(settings, result.currency, anchor.date, result.date)
+def check_moves(found: Findings, result: Calibration, settings: CalibrationSettings, past: Past) -> None:
+    if (anchor := past.anchor) is None:
+        return
+    gates, wider = settings.gates, widening(settings, past, result.date)
     moves = [*_curve_moves(result, anchor, gates, wider), *_vol_moves(result, anchor, gates, wider)]
     excessive = [move for move in moves if found.exceeds(move.code, abs(move.size), move.limit, move.subject)]
     for code, group in grouped(excessive, lambda move: move.code).items():

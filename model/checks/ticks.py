@@ -70,7 +70,7 @@ class Screening:
 def screen(day: DayQuotes, settings: CalibrationSettings, past: Past) -> Screening:
     if past.anchor is None or not settings.gates.feed_controls:
         return Screening(day)
-    wider = widening(settings, day.currency, past.anchor.date, day.date)
+    wider = widening(settings, past, day.date)
     by_curve = [_ticks_of(points, settings.gates, wider) for points in _families(day, past.anchor)]
     ticks, most = tuple(chain(*by_curve)), max(map(len, by_curve), default=0)
     if not 0 < most <= _MOST_TICKS:

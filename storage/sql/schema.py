@@ -55,6 +55,7 @@ calibrations = sa.Table(
     sa.Column("needs_approval", sa.Boolean, nullable=False, server_default=sa.false()),
     *optional(sa.Date, "copy_of"),
     *optional(sa.Integer, "replaces_id"),
+    sa.Column("disputed_days", sa.Integer, nullable=False, server_default="0"),
     sa.UniqueConstraint("currency", "is_demo", "model", "business_date", "revision", name="one_revision"),
     sa.CheckConstraint("status IN ('accepted', 'warning', 'rejected')", name="known_status"),
 )

@@ -107,6 +107,7 @@ class Store:
                 "previous_date": origin.previous_date,
                 "copy_of": origin.copy_of,
                 "replaces_id": origin.replaces_id,
+                "disputed_days": origin.disputed_days,
                 "needs_approval": origin.needs_approval or is_withdrawn,
                 "snapshot": origin.snapshot,
                 "sources": printable(origin.sources),
@@ -239,7 +240,8 @@ class Store:
             )  # It loads the pricers, which light commands spare.
 
             past = replace(past, realised_correlation=correlation_before(self, run, past.anchor))
-        return replace(past, copy_of=run.copy_of, replaces=replaces, is_recorded=True)
+        past = replace(past, copy_of=run.copy_of, disputed_days=run.disputed_days)
+        return replace(past, replaces=replaces, is_recorded=True)
 
     def find(
         self, day: date | None = None, currency: str | None = None, model: str | None = None

@@ -7,6 +7,7 @@ from datetime import date, timedelta
 
 import pytest
 
+from model.market.synthetic import synthetic_history
 from storage.readers import read_quotes
 from tests.commands import market_days, scaled, write_days
 from tests.flows.test_crashes import exit_code, spread_moments, start  # noqa: F401 (a fixture)
@@ -21,7 +22,7 @@ TARGETS = '[targets.risk]\nurl = "risk.db"\n[targets.files]\nurl = "out"\n'
 def published(tmp_path):
     """The dates that both targets hold."""
     days = [day for (day,) in query("sqlite:///risk.db", "SELECT business_date FROM hjmflow_calibrations")]
-    assert sorted(days) == sorted(path.name for path in tmp_path.glob("out/*/wg2/*"))
+    assert sorted(days) == sorted(path.name for path in tmp_path.glob("out/EUR/*/*"))
     return sorted(days)
 
 
@@ -46,8 +47,9 @@ def years(label):
 
 
 def test_a_lasting_jump_takes_one_approval_and_one_backfill(hjmflow, configure, receiver, tmp_path):
-    configure(f'{TARGETS}[notify]\nwebhook_url = "{receiver.url}"')
-    first, *later = market_days()[:4]
+    configure(f'model = "g2"\n{TARGETS}[notify]\nwebhook_url = "{receiver.url}"')
+    first = market_days()[0]
+    later = synthetic_history(first, 30)
     days = [first, *(mapped(day, lambda rate: rate + 0.01, is_rate) for day in later)]
     result = hjmflow("backfill", write_days(tmp_path / "q.csv", *days), "--workers", 1)
     assert (result.code, published(tmp_path)) == (3, ["2010-08-12"])
@@ -55,17 +57,17 @@ def test_a_lasting_jump_takes_one_approval_and_one_backfill(hjmflow, configure, 
     assert "`hjmflow approve 2 --reason" in receiver.messages[0]["text"]
 
     approval = hjmflow("approve", 2, "--reason", "The market moved.")
-    assert (approval.code, "2010-08-16, 2010-08-17" in approval.err) == (0, True)
+    assert (approval.code, "2010-08-16, 2010-08-17, 2010-08-18" in approval.err) == (0, True)
     assert published(tmp_path) == ["2010-08-12", "2010-08-13"]
     assert hjmflow("price", "--date", "2010-08-13", "--trade", "payer 5Yx5Y ATM").code == 0
     assert hjmflow("backfill", "--outdated", "--workers", 1).code == 0
     assert published(tmp_path) == [str(day.date) for day in days]
-    assert [day["anchor_id"] for day in hjmflow("history", "--json").json] == [None, 1, 2, 5]
+    assert [day["anchor_id"] for day in hjmflow("history", "--json").json][:4] == [None, 1, 2, 32]
     assert hjmflow("run", "q.csv", "--date", "2010-08-13").code == 0
 
     assert hjmflow("withdraw", 2, "--reason", "It did not.").code == 0
     assert "2010-08-13" not in published(tmp_path)
-    assert [hjmflow("replay", key).code for key in (3, 5)] == [0, 0]
+    assert [hjmflow("replay", key).code for key in (31, 32)] == [0, 0]
     assert hjmflow("verify").code == 0
 
 
@@ -183,7 +185,7 @@ def test_all_of_100_spoiled_days_of_a_real_year_are_stopped_and_no_other(
         feed.append(SPOILERS[ways[position]](day, good) if position in ways else day)
         if position not in ways:
             good.append(day)
-    hjmflow("backfill", write_days(tmp_path / "q.csv", *feed), "--workers", 1)
+    hjmflow("backfill", write_days(tmp_path / "q.csv", *feed), "--workers", 2)
 
     out = {day for (day,) in query("sqlite:///risk.db", "SELECT business_date FROM hjmflow_calibrations")}
     assert {way for position, way in ways.items() if str(days[position].date) in out} == set()

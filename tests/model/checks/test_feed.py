@@ -164,6 +164,11 @@ def test_nine_business_days_double_the_limit(bp, is_passed):
     assert ("curve_move" not in verdict(shifted(bp, days_later=12))[0]) == is_passed
 
 
+def test_only_two_of_the_days_that_were_rejected_for_their_move_widen_the_limit():
+    past = Past(paper_fit(), disputed_days=8)
+    assert ["curve_move" in verdict(shifted(bp, days_later=12), past)[0] for bp in (68, 69)] == [False, True]
+
+
 def test_a_curve_may_move_further_when_the_options_said_that_it_would():
     nervous = replace(with_vols(3), date=paper_fit().date, curve_points=paper_fit().curve_points)
     assert "curve_move" not in verdict(shifted(70), Past(nervous))[0]

@@ -70,6 +70,7 @@ def upgrade() -> None:
         sa.Column("needs_approval", sa.Boolean, nullable=False, server_default=sa.false()),
         sa.Column("copy_of", sa.Date),
         sa.Column("replaces_id", sa.Integer),
+        sa.Column("disputed_days", sa.Integer, nullable=False, server_default="0"),
     ):
         op.add_column("calibrations", column)
     _part(
