@@ -33,6 +33,8 @@ def _download(source: Source) -> bytes:
         with file_errors("fetch"):
             return RemoteSystem(source.path, source.storage_options).download(limits.MAX_FILE_BYTES)
     except StorageError as error:
-        kind = {TimedOutError: TimeoutError, UnavailableError: OSError}.get(type(error), InputError)
         reason = str(error).removeprefix("Cannot fetch: ").replace(redact(source.path), source.name)
-        raise kind(f"{source.name}: the file cannot be fetched: {reason}") from None
+        problem = f"{source.name}: the file cannot be fetched: {reason}"
+        if isinstance(error, TimedOutError):
+            raise TimeoutError(problem) from None
+        raise (OSError if isinstance(error, UnavailableError) else InputError)(problem) from None
