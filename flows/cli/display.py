@@ -1,7 +1,10 @@
 """Calibrations as tables and as JSON."""
 
+import shutil
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from textwrap import fill
 from typing import Any
 
 from flows.cli.output import figure, note, print_table, say
@@ -47,8 +50,13 @@ def calibration_json(calibration: Calibration, record: Record | None = None) -> 
 
 
 def print_alerts(alerts: Iterable[Alert]) -> None:
+    """Worst first. On a terminal a long message wraps, and in a log each stays one line."""
     order = ("error", "warning", "info")
-    if lines := [f"{a.severity}: {a.message}" for a in sorted(alerts, key=lambda a: order.index(a.severity))]:
+    lines = [f"{a.severity}: {a.message}" for a in sorted(alerts, key=lambda a: order.index(a.severity))]
+    if sys.stdout.isatty():
+        width = shutil.get_terminal_size().columns
+        lines = [fill(line, width, subsequent_indent="  ", break_on_hyphens=False) for line in lines]
+    if lines:
         say("\n" + "\n".join(lines))
 
 
@@ -67,7 +75,8 @@ def _remark(parameter: ParameterEstimate) -> str:
     return ", ".join(name for name, is_set in flags.items() if is_set)
 
 
-def print_calibration(calibration: Calibration) -> None:
+def print_calibration(calibration: Calibration, details: bool = False) -> None:
+    """The verdict, what needs attention, and the parameters. The `details` add the notes and long tables."""
     c = calibration
     fitted = sum(row.in_fit for row in c.vol_errors)
     say(f"{c.currency} {c.date} {c.model}: {c.status}")
@@ -78,13 +87,22 @@ def print_calibration(calibration: Calibration) -> None:
     wider = {"with outliers": c.rmse_with_outliers_bp, "on every ATM swaption": c.atm_rmse_bp}
     if shown := [f"{rmse:.3f} bp {where}" for where, rmse in wider.items() if rmse is not None]:
         say(f"RMSE {' and '.join(shown)}")
+    alerts = [a for a in c.alerts if details or a.severity != "info" or a.code == "assumed_index"]
+    print_alerts(alerts)
     say()
     constant = [p for p in c.parameters if p.name == stem(p.name)]
     rows = [(p.name, f"{p.value:.6f}", figure(p.std_error, ".2g"), _remark(p)) for p in constant]
     print_table(("parameter", "value", "std error", ""), rows)
-    _print_pieces(c.values)
-    print_error_grid(c)
-    print_alerts(c.alerts)
+    if details:
+        _print_pieces(c.values)
+        print_error_grid(c)
+        return
+    more = ["the grid of errors"]
+    if len(constant) < len(c.parameters):
+        more.append("the vols and correlations of each piece")
+    if notes := len(c.alerts) - len(alerts):
+        more.append("1 note" if notes == 1 else f"{notes} notes")
+    say(f"\n--details adds {', '.join(more[:-1])}{' and ' if more[1:] else ''}{more[-1]}.")
 
 
 def _print_pieces(values: dict[str, float]) -> None:

@@ -109,5 +109,5 @@ def calibrate(
     if json:
         print_json(calibration_json(calibration))
     else:
-        print_calibration(calibration)
+        print_calibration(calibration, details)
     return 3 if calibration.status == "rejected" else 0
