@@ -33,7 +33,25 @@ _BUMP = 1e-6
 
 
 def subset_of(market: Market) -> list[int]:
-    """The positions in the market of the options that `exact_fit.subset` names."""
+    """The positions in the market of the options that are fitted exactly.
+
+    A piecewise model's basket has expiries that lie closer together than a period is long. In a column,
+    such an option would have no period of its own in its bucket, so it is passed over.
+    """
+    named, settings = _named(market), market.settings
+    if not (settings.description.is_piecewise and (settings.exact_fit.subset or "").startswith("column")):
+        return named
+    kept, next_starts = [], dict[str, int]()
+    for i in reversed(named):
+        swap = market.options[i].underlying
+        if swap.floating.ends[0] <= next_starts.get(swap.index, np.inf) + _MARGIN_DAYS:
+            kept.append(i)
+            next_starts[swap.index] = swap.floating.starts[0]
+    return kept[::-1]
+
+
+def _named(market: Market) -> list[int]:
+    """The positions of the options that `exact_fit.subset` names."""
     subset = market.settings.exact_fit.subset
     if subset is None:
         return []
@@ -188,6 +206,10 @@ class LocalFit:
         if flat and self._market.settings.exact_fit.skew:
             message = f"No skew is quoted for {listed(flat)}, which keep k = 1/tau."
             alerts.append(Alert("skew_not_quoted", "info" if self._skewed else "warning", message))
+        if passed_over := sorted(set(_named(self._market)) - set(subset_of(self._market))):
+            names = listed([quotes[i].label for i in passed_over])
+            message = f"Not fitted exactly, since the next expiry is less than a period later: {names}."
+            alerts.append(Alert("subset_thinned", "info", message))
         if any(option.underlying.convention.is_overnight for option in self._options):
             message = "With local weights, the compounded overnight rate moves apart from the discount curve."
             alerts.append(Alert("overnight_local_weights", "info", message))

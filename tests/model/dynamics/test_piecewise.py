@@ -14,7 +14,7 @@ from model.dynamics.description import ModelDescription
 from model.market.synthetic import synthetic_history
 from model.settings import BasketSettings
 from storage.readers import read_quotes
-from tests.model.markets import PLAIN, flat_model, option, ore_day, paper_day
+from tests.model.markets import PLAIN, alerts_of, flat_model, option, ore_day, paper_day
 
 STARTS = {"0M": 0, "1M": 1 / 12, "3M": 0.25, "6M": 0.5} | {f"{n}Y": n for n in (1, 2, 3, 5, 7, 10, 15, 20)}
 CONSTANT = PLAIN | {"eta1": 0.1, "eta2": 0.3}
@@ -137,3 +137,13 @@ def test_it_fits_caps_beside_swaptions_better_than_wg2(shared):
     stepped, plain = (calibrate(day, settings.model_copy(update={"model": name})) for name in ("wg2t", "wg2"))
     assert sum(row.instrument == "cap" and row.in_fit for row in stepped.vol_errors) == 12
     assert stepped.rmse_bp < 0.7 * plain.rmse_bp
+
+
+@pytest.mark.slow
+def test_an_exact_column_passes_over_expiries_that_are_closer_than_a_period(shared):
+    settings = CalibrationSettings(model="wg2t", exact_fit={"subset": "column:10Y"}, starts=8)
+    result = calibrate(ore_day(shared, "2024-06-11"), settings)
+    column = [row for row in result.vol_errors if (row.tenor, row.strike) == ("10Y", "ATM")]
+    assert [row.expiry for row in column if abs(row.error_bp) > 0.01] == ["1M", "2M", "3M", "9M"]
+    assert "9Mx10Y" in alerts_of(result)["subset_thinned"]
+    assert result.status != "rejected"
