@@ -119,13 +119,19 @@ class CalibrationSettings(Frozen):
     'mmg'
     """
 
-    WHEN_ABSENT: ClassVar[dict[str, Any]] = {"dynamics": None, "outlier_evidence": "model"}
+    WHEN_ABSENT: ClassVar[dict[str, Any]] = {
+        "dynamics": None,
+        "outlier_evidence": "model",
+        "quick_search": False,
+    }
 
     model: Annotated[str, AfterValidator(_model_name)] = "wg2"
     pricer: Literal["exact", "frozen"] = "exact"
     seed: int = Field(0, ge=0)
     starts: int = Field(32, ge=1, le=4096)
     """How many starting points the global search descends from."""
+    quick_search: bool = True
+    """For one or two Gaussian factors, give up the poorer starts sooner."""
     max_iterations: int = Field(300, ge=1)
     fixed: dict[str, float] = Field(default_factory=dict)
     bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)

@@ -1,5 +1,6 @@
 """What a calibrated model says of each quoted option, and of those that nobody quotes."""
 
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -72,19 +73,23 @@ def _at_the_money(
     }
 
 
-def implied_vols(model: CalibratedModel) -> tuple[ImpliedVol, ...]:
-    """At-the-money vols across the grid, on every index that has a curve."""
+def implied_vols(model: CalibratedModel, quoted: Sequence[VolError]) -> tuple[ImpliedVol, ...]:
+    """At-the-money vols across the grid, on every index that has a curve. `quoted` ones are reused."""
     labels = [(e, t, index) for index, e, t in product(model.curves.indices, GRID_EXPIRIES, GRID_TENORS)]
-    if not (options := _at_the_money(model, labels)):
-        return ()
-    pricer = model.pricer(list(options.values()))
-    columns = pricer.book.forwards, pricer.book.annuities, pricer.vols(model.parameters.vector) / BP
-    rows = []
-    for (expiry, tenor, index), figures in zip(options, np.transpose(columns).tolist(), strict=True):
-        swap = options[expiry, tenor, index].underlying
-        if np.isfinite(figures).all():
-            rows.append(ImpliedVol(index, expiry, tenor, swap.expiry_years, swap.tenor_years, *figures))
-    return tuple(rows)
+    found: dict[tuple[str, str, str], tuple[float, ...]] = {
+        (r.expiry, r.tenor, r.index): (r.expiry_years, r.tenor_years, r.forward, r.annuity, r.model_vol_bp)
+        for r in quoted
+        if (r.instrument, r.strike) == ("swaption", "ATM")
+    }
+    if options := _at_the_money(model, [label for label in labels if label not in found]):
+        pricer = model.pricer(list(options.values()))
+        columns = pricer.book.forwards, pricer.book.annuities, pricer.vols(model.parameters.vector) / BP
+        for (label, option), figures in zip(options.items(), np.transpose(columns).tolist(), strict=True):
+            if np.isfinite(figures).all():
+                found[label] = option.underlying.expiry_years, option.underlying.tenor_years, *figures
+    return tuple(
+        ImpliedVol(index, e, t, *found[e, t, index]) for e, t, index in labels if (e, t, index) in found
+    )
 
 
 def key_quantities(model: CalibratedModel, dynamics: dict[str, float]) -> tuple[KeyQuantity, ...]:

@@ -35,6 +35,7 @@ class FreeFit:
     """`outliers` are positions in the market's basket. `limits_cost_bp` is what limits add to the RMSE."""
 
     market: Market
+    objective: Objective  # without the outliers
     fit: Fit
     outliers: list[int]
     correlation_target: float | None
@@ -88,9 +89,10 @@ def _searched(market: Market, past: Past, earlier: FreeFit | None = None) -> Fre
         fit, outliers = fit_without_outliers(objective, settings)
     else:
         fit = search(objective.without(outliers), settings)
-    cost = limits_cost_bp(objective.without(outliers), fit)
+    objective = objective.without(outliers)
+    cost = limits_cost_bp(objective, fit)
     seconds = perf_counter() - started + (earlier.seconds if earlier else 0.0)
-    return FreeFit(market, fit, outliers, target, cost, seconds)
+    return FreeFit(market, objective, fit, outliers, target, cost, seconds)
 
 
 def fit_anchored(free: FreeFit, past: Past) -> Calibration:
@@ -108,8 +110,7 @@ def fit_anchored(free: FreeFit, past: Past) -> Calibration:
         free = _searched(market, past, free)
         is_outlier = np.zeros(len(market.options), dtype=bool)
         is_outlier[[market.basket[i] for i in free.outliers]] = True
-        started = perf_counter()
-        objective = objective_of(market, free.correlation_target).without(free.outliers)
+        objective, started = free.objective, perf_counter()
         chosen = choose(objective, free.fit, anchor, settings)
         parameters = estimates(objective, chosen.fit.point)
         values = Parameters({row.name: row.value for row in parameters})
@@ -120,6 +121,8 @@ def fit_anchored(free: FreeFit, past: Past) -> Calibration:
         rows, row_alerts = vol_errors(model, market, (market.weights > 0) & ~is_outlier, is_outlier)
         errors = [row.error_bp for row in rows if row.in_fit]
         at_the_money = [row.error_bp for row in rows if (row.instrument, row.strike) == ("swaption", "ATM")]
+        # A Heston vol's last digits depend on the other strikes priced, and no implied vol is extrapolated.
+        is_on_same_terms = not (settings.description.has_variances or settings.curves.extrapolate)
         result = Calibration(
             date=day.date,
             currency=day.currency,
@@ -135,8 +138,8 @@ def fit_anchored(free: FreeFit, past: Past) -> Calibration:
             is_regime_change=chosen.is_regime_change,
             parameters=parameters,
             vol_errors=rows,
-            implied_vols=implied_vols(model),
-            key_quantities=key_quantities(model, _dynamics(model, free, objective)),
+            implied_vols=implied_vols(model, rows if is_on_same_terms else ()),
+            key_quantities=key_quantities(model, _dynamics(model, free)),
             local_weights=model.local_weights,
             curve_points=market.build.points,
             curve_definitions=market.curves.definitions(),
@@ -154,12 +157,17 @@ def _rmse(errors: list[float]) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def _dynamics(model: CalibratedModel, free: FreeFit, objective: Objective) -> dict[str, float]:
+def _dynamics(model: CalibratedModel, free: FreeFit) -> dict[str, float]:
     """The limited quantities as scenarios will show them, local weights and all, and what goes with them."""
     if free.market.settings.dynamics is None:
         return {}
-    description, index = objective.space.description, _option_index(free.market)
-    found = Measures(description, model.curves, index, model.local_weights).at(model.parameters.vector)
+    objective = free.objective
+    if objective.limits and not model.local_weights:
+        measures = objective.limits.measures
+    else:
+        index = _option_index(free.market)
+        measures = Measures(objective.space.description, model.curves, index, model.local_weights)
+    found = measures.at(model.parameters.vector)
     found |= {LARGEST_VOL: objective.largest_vol_bp, LIMITS_COST: free.limits_cost_bp}
     if free.correlation_target is not None:
         found[CORRELATION_TARGET] = free.correlation_target

@@ -1,5 +1,6 @@
 """Keeping the dynamics believable: penalties that are zero inside each limit, and the correlation target."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ def limits_of(rules: DynamicsSettings, largest_vol_bp: float) -> dict[str, float
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """A residual for each of the `measures`: the correlation's miss, then ln(value / limit) above a limit.
+    """A residual for each limit, ln(value / limit) above it, and one for the miss of a correlation target.
 
     With `held`, the limits that it marks count on both sides, and the others not at all.
     """
@@ -39,21 +40,17 @@ class Limits:
     correlation_target: float | None = None
     held: Flags | None = None
 
-    def excess(self, values: Floats, largest_vol_bp: float) -> Floats:
-        limits = limits_of(self.rules, largest_vol_bp)
-        return np.log(values[:, 1:] / [limits[name] for name in self.measures.names[1:]])
+    def excess(self, thetas: Floats, largest_vol_bp: float) -> tuple[Floats, Floats]:
+        """ln(value / limit) as [theta, limit], and its derivatives."""
+        limits, (values, of_logs) = limits_of(self.rules, largest_vol_bp), self.measures.limited(thetas)
+        return np.log(values / [limits[name] for name in self.measures.names]), of_logs
 
-    def residuals(self, thetas: Floats, largest_vol_bp: float) -> tuple[Floats, Floats]:
-        """[theta, row], and their derivatives [theta, row, parameter]."""
-        values, slopes = self.measures.with_slopes(thetas)
-        excess = self.excess(values, largest_vol_bp)
-        weights = _LIMIT_WEIGHT_BP * self.rules.enabled * (excess > 0 if self.held is None else self.held)
-        rows = np.zeros(values.shape)
-        rows[:, 1:] = weights * excess
-        slopes[:, 1:] *= (weights / values[:, 1:])[..., None]
-        if self.correlation_target is None:
-            slopes[:, 0] = 0.0
-        else:
-            rows[:, 0] = _TARGET_WEIGHT_BP * (values[:, 0] - self.correlation_target)
-            slopes[:, 0] *= _TARGET_WEIGHT_BP
-        return rows, slopes
+    def residuals(self, thetas: Floats, largest_vol_bp: float) -> Iterator[tuple[Floats, Floats]]:
+        """Blocks of [theta, row], each with its derivatives [theta, row, parameter]."""
+        if self.rules.enabled:
+            excess, slopes = self.excess(thetas, largest_vol_bp)
+            weights = _LIMIT_WEIGHT_BP * (excess > 0 if self.held is None else self.held)
+            yield weights * excess, weights[..., None] * slopes
+        if self.correlation_target is not None:
+            correlation, slopes = self.measures.correlation(thetas)
+            yield _TARGET_WEIGHT_BP * (correlation - self.correlation_target), _TARGET_WEIGHT_BP * slopes

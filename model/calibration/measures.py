@@ -18,7 +18,7 @@ from model.dynamics.covariance import covariances
 from model.dynamics.description import ModelDescription
 from model.market.quotes import BP, Strike
 from model.pricing.book import Book
-from model.pricing.flows import swap_flows, swap_gradients
+from model.pricing.flows import linear_vols, many_swap_gradients, swap_flows
 from model.products.options import Swaption
 from model.products.underlyings import Underlyings
 from model.results import LocalWeight
@@ -36,7 +36,7 @@ _OVERNIGHT, _TWO, _TEN, _SLOPE = slice(0, 3), 3, 4, 5
 
 
 class Measures:
-    """The quantities of `names`, for any parameters on these curves. `index` is the one options are on."""
+    """These quantities for any parameters. `index` is the one options are on, and `names` have limits."""
 
     def __init__(
         self,
@@ -52,7 +52,7 @@ class Measures:
         )
         two, ten = (underlyings.swap("1Y", tenor, index) for tenor in ("2Y", "10Y"))
         rates = [*[{}] * len(_TIMES), {two: 1}, {ten: 1}, {ten: 1, two: -1}, *[{ten: 1}] * factors]
-        self.names: tuple[str, ...] = (CORRELATION, CANCELLATION, *OVERNIGHT_VOLS)
+        self.names: tuple[str, ...] = (CANCELLATION, *OVERNIGHT_VOLS)
         if index != curves.discount_index and not curves.is_single:
             self.names += (*PAR_BASES, PERIOD_BASIS)
             for tenor in ("5Y", "10Y", f"{curves.conventions.index(index).tenor_months or 3}M"):
@@ -64,47 +64,38 @@ class Measures:
         swaps = list(dict.fromkeys(swap for rate in rates for swap in rate))
         self._flows = swap_flows(Book([Swaption(swap, Strike()) for swap in swaps], curves, local_weights))
         self._parts = slice(_SLOPE + 1, _SLOPE + 1 + factors)
-        self._shares = np.array([[rate.get(swap, 0.0) for rate in rates] for swap in swaps])
-        self._counted = np.ones((factors, len(rates)))
-        self._counted[:, self._parts] = np.eye(factors)
+        self._shares = np.array([[rate.get(swap, 0.0) for swap in swaps] for rate in rates])
         self._time_of = np.array([*range(len(_TIMES)), *[_YEAR] * (len(rates) - len(_TIMES))])
-        self._in_bp = np.r_[_OVERNIGHT, self._parts.stop : len(rates)]
-        self._units = BP * np.sqrt(_TIMES[self._time_of[self._in_bp]])
+        self._rows = np.r_[_TEN, _OVERNIGHT, self._parts.stop : len(rates)]  # the rate behind each name
 
-    def _deviations(self, thetas: Floats) -> tuple[Floats, Floats]:
-        """Of each rate, as [theta, rate], and their derivatives [theta, rate, parameter]."""
-        at = self.description.layout
-        # No factor's gradient depends on another's, so those of all the vectors go through as one model's.
-        firsts = thetas.shape[1] * np.arange(len(thetas))[:, None]
-        joined = at._replace(speed=(firsts + at.speed).ravel(), eta=(firsts + at.eta).ravel())
-        of_swaps = swap_gradients(thetas.ravel(), joined, self._flows, True).transpose(0, 2, 1)
-        of_rates = (of_swaps @ self._shares).reshape(3, len(thetas), *self._counted.shape) * self._counted
-        g, by_lambda, by_eta = of_rates.transpose(0, 1, 3, 2)
-        g[:, _OVERNIGHT] = 1.0
+    def _vols(self, thetas: Floats) -> tuple[Floats, Floats]:
+        """Of each rate, as [theta, rate], and their Jacobian. Over a year, a vol is a deviation."""
+        description, at = self.description, self.description.layout
+        of_swaps = many_swap_gradients(thetas, at, self._flows, True)
+        gradients = self._shares @ of_swaps.reshape(*of_swaps.shape[:2], -1)
+        gradients = gradients.reshape(3, -1, len(thetas), description.factors)
+        gradients[0, _OVERNIGHT] = 1.0
+        gradients[:, self._parts] *= np.eye(description.factors)[:, None]
+        return linear_vols(at, gradients, *covariances(description, thetas, _TIMES), _TIMES, self._time_of)
 
-        y, dy = (each[:, self._time_of] for each in covariances(self.description, thetas, _TIMES))
-        pulled = (y @ g[..., None])[..., 0]
-        deviations = np.sqrt(np.maximum((pulled * g).sum(axis=-1), 1e-30))
-        slopes = np.einsum("kri,krj,krijp->krp", g, g / 2, dy)
-        slopes[..., at.speed] += pulled * by_lambda
-        slopes[..., at.eta] += pulled * by_eta
-        return deviations, slopes / deviations[..., None]
+    def limited(self, thetas: Floats) -> tuple[Floats, Floats]:
+        """The quantities of `names` as [theta, name], and the derivatives of their logs."""
+        vols, slopes = self._vols(thetas)
+        apart, of_apart = vols[:, self._parts].sum(axis=1), slopes[:, self._parts].sum(axis=1)
+        slopes /= vols[..., None]
+        values, of_logs = vols[:, self._rows] / BP, slopes[:, self._rows]
+        values[:, 0], of_logs[:, 0] = apart / vols[:, _TEN], of_apart / apart[:, None] - slopes[:, _TEN]
+        return values, of_logs
 
-    def with_slopes(self, thetas: Floats) -> tuple[Floats, Floats]:
-        """The quantities as [theta, name], and their derivatives [theta, name, parameter]."""
-        deviations, slopes = self._deviations(thetas)
-        two, ten, slope = (deviations[:, row, None] for row in (_TWO, _TEN, _SLOPE))
+    def correlation(self, thetas: Floats) -> tuple[Floats, Floats]:
+        """As [theta, 1], with its derivatives. It follows from the vols of the two rates and of their gap."""
+        vols, slopes = self._vols(thetas)
+        two, ten, slope = (vols[:, row, None] for row in (_TWO, _TEN, _SLOPE))
         of_two, of_ten, of_slope = (slopes[:, row] for row in (_TWO, _TEN, _SLOPE))
-        correlation = (two**2 + ten**2 - slope**2) / (2 * two * ten)
-        of_correlation = (two * of_two + ten * of_ten - slope * of_slope) / (two * ten)
-        of_correlation -= correlation * (of_two / two + of_ten / ten)
-        cancellation = deviations[:, self._parts].sum(axis=1, keepdims=True) / ten
-        of_cancellation = (slopes[:, self._parts].sum(axis=1) - cancellation * of_ten) / ten
-        in_bp, of_bp = deviations[:, self._in_bp] / self._units, slopes[:, self._in_bp] / self._units[:, None]
-        return (
-            np.concatenate([correlation, cancellation, in_bp], axis=1),
-            np.concatenate([of_correlation[:, None], of_cancellation[:, None], of_bp], axis=1),
-        )
+        value = (two**2 + ten**2 - slope**2) / (2 * two * ten)
+        of_product = (two * of_two + ten * of_ten - slope * of_slope) / (two * ten)
+        return value, (of_product - value * (of_two / two + of_ten / ten))[:, None]
 
     def at(self, theta: Floats) -> dict[str, float]:
-        return dict(zip(self.names, self.with_slopes(theta[None])[0][0].tolist(), strict=True))
+        limited = zip(self.names, self.limited(theta[None])[0][0].tolist(), strict=True)
+        return {CORRELATION: self.correlation(theta[None])[0].item(), **dict(limited)}

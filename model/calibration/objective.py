@@ -66,8 +66,7 @@ class Objective:
         """The same near `point`, but smooth: no limit starts or stops binding between two differences."""
         if self.limits is None:
             return self
-        values = self.limits.measures.with_slopes(self.space.decode(point[None]))[0]
-        is_binding = self.limits.excess(values, self.largest_vol_bp) > 0
+        is_binding = self.limits.excess(self.space.decode(point[None]), self.largest_vol_bp)[0] > 0
         return replace(self, limits=replace(self.limits, held=is_binding))
 
     def without(self, positions: list[int]) -> "Objective":
@@ -85,8 +84,8 @@ class Objective:
         space = self.space
         parts = [((vols - self.targets) * self.scales, jacobian @ slopes * self.scales[:, None])]
         if self.limits:
-            rows, of_rows = self.limits.residuals(thetas, self.largest_vol_bp)
-            parts.append((rows, of_rows @ slopes))
+            penalties = self.limits.residuals(thetas, self.largest_vol_bp)
+            parts += [(rows, of_rows @ slopes) for rows, of_rows in penalties]
         if space.description.is_piecewise or self.anchor is not None:
             features, of_features = space.features(thetas), space.feature_slopes(thetas)[..., None]
         if space.description.is_piecewise:

@@ -27,7 +27,7 @@ _NEGLIGIBLE_GAIN_BP = 1e-3
 class Effort(NamedTuple):
     """How hard to search. A Heston price costs about a hundred Gaussian ones, so it gets less."""
 
-    scouting_steps: int
+    scouting: tuple[tuple[int, float], ...]  # rounds: their steps, and the share of the starts that go on
     rivals: int
     tolerance: float
     polishing_steps: int
@@ -36,9 +36,12 @@ class Effort(NamedTuple):
 
 
 _GAUSSIAN = Effort(
-    30, rivals=2, tolerance=1e-9, polishing_steps=10**6, refitting_steps=40, is_repeatable=True
+    ((30, 1 / 4),), rivals=2, tolerance=1e-9, polishing_steps=10**6, refitting_steps=40, is_repeatable=True
 )
-_HESTON = Effort(8, rivals=1, tolerance=1e-6, polishing_steps=12, refitting_steps=6, is_repeatable=False)
+_QUICK = _GAUSSIAN._replace(scouting=((6, 1 / 2), (9, 1 / 16)))
+_HESTON = Effort(
+    ((8, 1 / 4),), rivals=1, tolerance=1e-6, polishing_steps=12, refitting_steps=6, is_repeatable=False
+)
 
 
 def effort_for(space: Space) -> Effort:
@@ -78,8 +81,8 @@ def _distinct(found: Descent, most: int) -> list[int]:
     return chosen
 
 
-def _scouted(objective: Objective, settings: CalibrationSettings) -> Floats:
-    """The best quarter of many seeded starts, after a few steps from each."""
+def _scouted(objective: Objective, settings: CalibrationSettings, effort: Effort) -> Floats:
+    """The best of many seeded starts, after a few steps from each."""
     space, rng = objective.space, np.random.default_rng(settings.seed)
     if space.description.has_variances:
         starts = _heston_starts(objective, settings, rng)
@@ -87,17 +90,24 @@ def _scouted(objective: Objective, settings: CalibrationSettings) -> Floats:
         starts = _piecewise_starts(objective, settings)
     else:
         starts = _level_matched(objective, space.sample(settings.starts, rng))
-    steps = min(effort_for(space).scouting_steps, settings.max_iterations)
-    scouts = descend(objective.approximate(), starts, space.box, steps, 1e-4)
+    points = starts
+    for steps, share in effort.scouting:
+        scouts = descend(
+            objective.approximate(), points, space.box, min(steps, settings.max_iterations), 1e-4
+        )
+        points = scouts.points[: max(int(share * len(starts)), 1)]
     if not np.isfinite(scouts.costs[0]):
         raise InputError("No valid parameters lie within the fixed values and bounds. Widen them.")
-    return scouts.points[: max(len(starts) // 4, 1)]
+    return points
 
 
 def search(objective: Objective, settings: CalibrationSettings) -> Fit:
-    """Descend a little from many seeded starts, follow the best quarter to their ends, and polish."""
-    space, best = objective.space, _scouted(objective, settings)
-    if space.description.factors <= 2 or space.description.is_piecewise:
+    """Descend a little from many seeded starts, follow the best to their ends, and polish."""
+    space, description = objective.space, objective.space.description
+    has_few_optima = description.factors <= 2 and not (description.has_variances or description.is_piecewise)
+    effort = _QUICK if settings.quick_search and has_few_optima else effort_for(space)
+    best = _scouted(objective, settings, effort)
+    if description.factors <= 2 or description.is_piecewise:
         return polish(objective, best, settings)
     # The smaller model's optimum stays a candidate, so one factor more can never fit worse.
     nested = _from_one_factor_less(objective, settings)
@@ -108,8 +118,8 @@ def search(objective: Objective, settings: CalibrationSettings) -> Fit:
 
 def limits_cost_bp(objective: Objective, fit: Fit) -> float:
     """How far the RMSE falls in a short descent from a fit, once its limits and its target are lifted."""
-    thetas = objective.space.decode(fit.point[None])
-    if not (objective.limits and objective.limits.residuals(thetas, objective.largest_vol_bp)[0].any()):
+    thetas, limits = objective.space.decode(fit.point[None]), objective.limits
+    if not (limits and any(rows.any() for rows, _ in limits.residuals(thetas, objective.largest_vol_bp))):
         return 0.0
     lifted, steps = replace(objective, limits=None), effort_for(objective.space).refitting_steps
     found = descend(lifted.approximate(fit.point), fit.point[None], lifted.space.box, steps, 1e-4, 1e-6)
@@ -134,7 +144,7 @@ def _heston_starts(objective: Objective, settings: CalibrationSettings, rng: np.
     gaussian = objective.moved(pricer, objective.targets[central])
     gaussian = replace(gaussian, space=gaussian_space, weights=objective.weights[central])
     starts = _level_matched(gaussian, gaussian_space.sample(settings.starts, rng))
-    found = descend(gaussian.approximate(), starts, gaussian_space.box, 2 * _GAUSSIAN.scouting_steps, 1e-4)
+    found = descend(gaussian.approximate(), starts, gaussian_space.box, 60, 1e-4)
     thetas = space.sample(max(settings.starts // 5, 1), rng)
     thetas[:, : len(gaussian_space.names)] = gaussian_space.decode(found.points[::2][: len(thetas)])
     return space.encode(thetas)
@@ -144,7 +154,7 @@ def _piecewise_starts(objective: Objective, settings: CalibrationSettings) -> Fl
     """The best fits of the model with eps(t), with each piece at that model's vols where the piece starts."""
     description = objective.space.description
     shaped = objective.for_model(replace(description, is_piecewise=False), settings)
-    found = shaped.space.decode(_scouted(shaped, settings))
+    found = shaped.space.decode(_scouted(shaped, settings, _GAUSSIAN))
     thetas = found[:, [shaped.space.names.index(stem(name)) for name in description.names]]
     starts = np.append(0.0, description.knots)
     for theta, own in zip(thetas, found, strict=True):

@@ -15,7 +15,7 @@ import numpy as np
 
 from model.dynamics.description import Layout, ModelDescription
 from model.support.arrays import Floats
-from model.support.compiled import kernel
+from model.support.compiled import inner_kernel, kernel
 
 _SERIES_TERMS = 18
 
@@ -37,7 +37,7 @@ def bond_loadings(speeds: Floats, spans: Floats) -> tuple[Floats, Floats]:
     return loadings, slopes
 
 
-@kernel
+@inner_kernel
 def _moments(mu: float, gamma: float, t: float) -> tuple[float, float, float, float]:
     """integral_0^t u^k exp(-gamma u - mu (t - u)) du, for k from 0 to 3."""
     d, first, last = (mu - gamma) * t, exp(-mu * t), exp(-gamma * t)
@@ -59,7 +59,7 @@ def _moments(mu: float, gamma: float, t: float) -> tuple[float, float, float, fl
 
 def covariances(description: ModelDescription, thetas: Floats, times: Floats) -> tuple[Floats, Floats]:
     """Y[..., t, i, j] of one parameter vector or of many, and its derivatives [..., t, i, j, p] in them."""
-    many = np.atleast_2d(thetas)
+    many = np.ascontiguousarray(np.atleast_2d(thetas))  # or the kernel would be compiled for each layout
     shape = (len(many), len(times), description.factors, description.factors)
     values, slopes = np.empty(shape), np.zeros((*shape, many.shape[1]))
     if description.is_piecewise:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
@@ -57,6 +57,7 @@ class ModelDescription:
     """In place of eps(t), each h and rho is constant between knots."""
 
     @staticmethod
+    @cache
     def named(name: str) -> "ModelDescription":
         if name in ("g2", "mmg"):
             return ModelDescription(2, has_stochastic_basis=False, is_single_curve=name == "g2")

@@ -20,7 +20,7 @@ from model.dynamics.description import Layout
 from model.pricing.flows import SwapFlows
 from model.pricing.vols import cdf, normal_deviation, pdf
 from model.support.arrays import Floats, Ints
-from model.support.compiled import kernel
+from model.support.compiled import inner_kernel, kernel
 
 # An axis gets the first rule whose limit exceeds the bend of the boundary along it.
 _RULE_LIMITS = np.array([1e-6, 5e-4, 3e-3, 1.5e-2, 5e-2, np.inf])
@@ -40,7 +40,7 @@ _SCAN = np.concatenate([np.arange(0.25, 4, 0.25), np.arange(4.0, 8), np.arange(8
 _AT_MONEY, _A, _PER_STRIKE, _OFFSET, _T, _GROWTH, _ROWS = range(7)
 
 
-@kernel
+@inner_kernel
 def _turn(loadings: Floats, a: Floats, count: int, axis: Floats) -> float:
     """Turn whitened loadings in place so that row 0 follows sum_j a_j v_j, and return that sum's length.
 
@@ -78,7 +78,7 @@ def _turn(loadings: Floats, a: Floats, count: int, axis: Floats) -> float:
     return sqrt(square)
 
 
-@kernel
+@inner_kernel
 def _value_at(z: float, turned: Floats, work: Floats, count: int) -> float:
     """f at a point along the first axis. Leaves each flow's value in the work array."""
     total = 0.0
@@ -90,7 +90,7 @@ def _value_at(z: float, turned: Floats, work: Floats, count: int) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _boundary(z: float, turned: Floats, work: Floats, count: int, widest: float) -> float:
     """The root of f from a guess, or NaN if the swap rate does not rise steadily toward it."""
     for _ in range(30):
@@ -119,7 +119,7 @@ def _boundary(z: float, turned: Floats, work: Floats, count: int, widest: float)
     return np.nan
 
 
-@kernel
+@inner_kernel
 def _tail(z: float, side: float, turned: Floats, work: Floats, count: int) -> float:
     """E[f; side * Z > side * z] at the node in hand."""
     total = 0.0
@@ -129,7 +129,7 @@ def _tail(z: float, side: float, turned: Floats, work: Floats, count: int) -> fl
     return total
 
 
-@kernel
+@inner_kernel
 def _tail_from_root(z: float, side: float, turned: Floats, work: Floats, count: int, widest: float) -> float:
     """`_tail` at a root whose flows are in the work array, as a series that needs no CDF for each flow.
 
@@ -156,7 +156,7 @@ def _tail_from_root(z: float, side: float, turned: Floats, work: Floats, count: 
     return total
 
 
-@kernel
+@inner_kernel
 def _add_boundary_point(
     weight: float, turned: Floats, work: Floats, count: int, v: Floats, y: Floats, sums: Floats, risk: Floats
 ) -> None:
@@ -181,7 +181,7 @@ def _add_boundary_point(
         risk[factors + 1, i] += weight * pulled * sums[2, i]
 
 
-@kernel
+@inner_kernel
 def _scanned_value(
     weight: float,
     side: float,
@@ -218,7 +218,7 @@ def _scanned_value(
     return weight * value
 
 
-@kernel
+@inner_kernel
 def _load_swap(
     etas: Floats, flows: SwapFlows, s: int, b: Floats, db: Floats, root: Floats, v: Floats, turned: Floats
 ) -> None:
@@ -243,7 +243,7 @@ def _load_swap(
                 turned[k, j] += root[i, k] * v[0, i, j]
 
 
-@kernel
+@inner_kernel
 def _measure(turned: Floats, work: Floats, count: int, gradient: float, bends: Floats) -> tuple[float, bool]:
     """Fill in how much each axis bends the boundary. Return the widest u, and whether f surely rises in z."""
     widest, f2, f3 = 1e-300, 0.0, 0.0

@@ -118,35 +118,46 @@ def swap_gradients(theta: Floats, at: Layout, flows: SwapFlows, with_bonds: bool
     return result
 
 
+def many_swap_gradients(thetas: Floats, at: Layout, flows: SwapFlows, with_bonds: bool) -> Floats:
+    """`swap_gradients` of many vectors, as [3, swap, theta, factor].
+
+    No factor's gradient depends on another's, so those of all the vectors go through as one model's.
+    """
+    firsts = np.arange(0, thetas.size, thetas.shape[1])[:, None]
+    joined = at._replace(speed=(firsts + at.speed).ravel(), eta=(firsts + at.eta).ravel())
+    return swap_gradients(thetas.ravel(), joined, flows, with_bonds).reshape(
+        3, -1, len(thetas), len(at.speed)
+    )
+
+
 @kernel
 def linear_vols(
-    thetas: Floats, at: Layout, ys: Floats, dys: Floats, flows: SwapFlows, with_bonds: bool
+    at: Layout, d: Floats, y: Floats, dy: Floats, times: Floats, expiry: Ints
 ) -> tuple[Floats, Floats]:
-    """sqrt(D.Y.D / expiry) as [theta, swap], and its Jacobian: the normal vol of a rate linear in X.
+    """sqrt(D.Y.D / t) as [theta, rate], and its Jacobian: the normal vol of a rate that is linear in X.
 
-    `ys` and `dys` are the `covariances` at the expiries.
+    `d` is laid out as by `many_swap_gradients`. `y` and `dy` are the `covariances` at `times`, and `expiry`
+    says which of those is each rate's.
     """
     factors = len(at.speed)
-    vols = np.empty((len(thetas), len(flows.expiry)))
-    jacobian = np.zeros((len(thetas), len(flows.expiry), thetas.shape[1]))
-    for k in range(len(thetas)):
-        y, dy = ys[k], dys[k]
-        d = swap_gradients(thetas[k], at, flows, with_bonds)
-        for s in range(len(flows.expiry)):
-            e, variance = flows.expiry[s], 1e-30
+    vols = np.empty((len(y), len(expiry)))
+    jacobian = np.zeros((len(y), len(expiry), dy.shape[4]))
+    for k in range(len(y)):
+        for s in range(len(expiry)):
+            e, variance = expiry[s], 1e-30
             for i in range(factors):
                 pulled = 0.0
                 for j in range(factors):
-                    pulled += y[e, i, j] * d[0, s, j]
+                    pulled += y[k, e, i, j] * d[0, s, k, j]
                     if j >= i:
-                        product = d[0, s, i] * d[0, s, j] * (1.0 if j > i else 0.5)
-                        for p in range(dy.shape[3]):
-                            jacobian[k, s, p] += product * dy[e, i, j, p]
-                variance += pulled * d[0, s, i]
-                jacobian[k, s, at.speed[i]] += pulled * d[1, s, i]
-                jacobian[k, s, at.eta[i]] += pulled * d[2, s, i]
-            vols[k, s] = np.sqrt(max(variance, 1e-30) / flows.times[e])
-            scale = 1 / (vols[k, s] * flows.times[e])
-            for p in range(dy.shape[3]):
+                        product = d[0, s, k, i] * d[0, s, k, j] * (1.0 if j > i else 0.5)
+                        for p in range(dy.shape[4]):
+                            jacobian[k, s, p] += product * dy[k, e, i, j, p]
+                variance += pulled * d[0, s, k, i]
+                jacobian[k, s, at.speed[i]] += pulled * d[1, s, k, i]
+                jacobian[k, s, at.eta[i]] += pulled * d[2, s, k, i]
+            vols[k, s] = np.sqrt(max(variance, 1e-30) / times[e])
+            scale = 1 / (vols[k, s] * times[e])
+            for p in range(dy.shape[4]):
                 jacobian[k, s, p] *= scale
     return vols, jacobian

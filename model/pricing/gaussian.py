@@ -9,7 +9,7 @@ from model.dynamics.description import ModelDescription
 from model.pricing.book import Book
 from model.pricing.caplets import Caplets, cap_vols
 from model.pricing.exact import exact_vols
-from model.pricing.flows import linear_vols, swap_flows
+from model.pricing.flows import linear_vols, many_swap_gradients, swap_flows
 from model.pricing.vols import black_values
 from model.support.arrays import Floats
 
@@ -50,8 +50,10 @@ class _SwaptionPricer(Pricer):
         self.flows = swap_flows(book)
 
     def approximate(self, thetas: Floats) -> tuple[Floats, Floats]:
-        ys, dys = covariances(self.description, thetas, self.flows.times)
-        vols, jacobian = linear_vols(thetas, self.layout, ys, dys, self.flows, self.with_bonds)
+        flows = self.flows
+        gradients = many_swap_gradients(thetas, self.layout, flows, self.with_bonds)
+        y, dy = covariances(self.description, thetas, flows.times)
+        vols, jacobian = linear_vols(self.layout, gradients, y, dy, flows.times, flows.expiry)
         swaps = self.book.underlying_of
         return (vols, jacobian) if len(swaps) == vols.shape[1] else (vols[:, swaps], jacobian[:, swaps])
 
