@@ -27,6 +27,7 @@ LEAST_INDEPENDENT = 100
 LEAST_SPANS = 10
 """A correlation is given once its periods would fill this many horizons end to end, and number 30."""
 
+_BUSINESS_DAYS_A_YEAR = 252
 _TAIL = 0.01
 _BAND = float(ndtri(1 - _TAIL / 2))
 _AMBER, _RED = 0.95, 0.9999
@@ -92,7 +93,9 @@ def realised_correlation(models: Sequence[CalibratedModel]) -> float | None:
 
 def _rate_test(rate: str, horizon: str, forecasts: Forecasts) -> RateTest:
     squares, variances, periods = forecasts.surprises**2, forecasts.variances, len(forecasts.starts)
-    breaches = forecasts.ends[squares > _BAND**2 * variances].tolist()
+    # Markets make their week's moves in five days, which the model's calendar clock does not claim to know.
+    stretch = np.maximum(HORIZONS[horizon] / _BUSINESS_DAYS_A_YEAR / forecasts.years, 1)
+    breaches = forecasts.ends[squares > _BAND**2 * variances * stretch].tolist()
     inflation = overlap_inflation(forecasts.starts, HORIZONS[horizon])
     return RateTest(
         rate=rate,

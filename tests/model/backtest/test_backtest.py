@@ -102,3 +102,15 @@ def test_overlap_inflates_the_count_of_breaches_as_it_does_in_random_walks():
     assert overlap_inflation(np.arange(500), 21) == pytest.approx(counts.var() / (500 * 0.0099), rel=0.1)
     assert overlap_inflation(np.arange(0, 500, 21), 21) == 1
     assert traffic_light(100, 100) == "red"
+
+
+@pytest.mark.parametrize(("deviations", "breaches"), [(2.5, 0), (2.65, 1)])
+def test_a_weekdays_band_is_that_of_a_252nd_of_a_year(deviations, breaches):
+    def five_years(days):
+        return next(row for row in backtest(days).rates if row.rate == "5Y")
+
+    today = history()[0]
+    move = deviations * five_years(history()[:2]).model_vol_bp / 1e4 / 252**0.5
+    still = replace(today.curves, today=TODAY + timedelta(1))
+    tomorrow = replace(today, curves=still.moved({INDEX: np.array(move / (1 + RATES[INDEX]))}))
+    assert five_years([today, tomorrow]).breaches == breaches

@@ -81,6 +81,12 @@ def test_a_steep_short_end_that_no_model_reaches_is_not_blamed():
     assert found_in(prepare_market(day_of([*eur_curves(), *quotes]), CalibrationSettings())) == []
 
 
+def test_a_bad_corner_of_a_steep_market_frames_no_neighbour():
+    level = {(e, t): 0.008 * (1 - 2.2 * 0.45 ** (e + t / 2)) for e in YEARS for t in YEARS}
+    quotes = [vol(f"{e}Y", f"{t}Y", value * (1.5 if e == t == 1 else 1)) for (e, t), value in level.items()]
+    assert set(found_in(prepare_market(day_of([*eur_curves(), *quotes]), CalibrationSettings()))) <= {"1Yx1Y"}
+
+
 def test_quotes_outside_the_basket_are_witnesses_and_never_outliers():
     def found(odd_one, **basket):
         terms = [(e, f"{t}Y") for e in ("3M", "6M", *(f"{n}Y" for n in YEARS)) for t in YEARS]
