@@ -41,7 +41,8 @@ class Bermudan(Product):
     def europeans(self) -> list[Option]:
         """One for each exercise date."""
         swap = self.underlying
-        rests = (_from(swap, swap.expiries[k : k + 1]) for k in range(len(swap.expiries)))
+        starts = entered_starts(swap, swap.expiries).tolist()
+        rests = (_rest(swap, swap.expiries[k : k + 1], start) for k, start in enumerate(starts))
         return [Swaption(rest, self.strike, self.is_call) for rest in rests]
 
 
@@ -58,7 +59,8 @@ def exercisable(swap: Underlying, exercise_dates: Sequence[str], today: date) ->
         days = [date.fromordinal(swap.expiries[0]), *later]
     if days[-1] <= today:
         raise InputError(f"its last exercise date was {days[-1]}, so it has expired. Take it out.")
-    return _from(swap, np.array([day.toordinal() for day in days if day > today]))
+    expiries = np.array([day.toordinal() for day in days if day > today])
+    return _rest(swap, expiries, entered_starts(swap, expiries)[0])
 
 
 def _day(swap: Underlying, text: str, today: date) -> date:
@@ -87,12 +89,11 @@ def _check(days: list[date], starts: list[date]) -> None:
             )
 
 
-def _from(swap: Underlying, expiries: Ints) -> Underlying:
-    """The whole periods that the first of these dates leads into."""
-    start = entered_starts(swap, expiries)[0]
+def _rest(swap: Underlying, expiries: Ints, start: int) -> Underlying:
+    """The periods from `start` on, with these exercise dates."""
 
     def rest(leg: dates.Leg) -> dates.Leg:
-        kept = leg.starts >= start
+        kept = slice(leg.starts.searchsorted(start), None)
         return dates.Leg(leg.starts[kept], leg.ends[kept], leg.payments[kept], leg.accruals[kept])
 
     return replace(

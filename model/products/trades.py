@@ -118,6 +118,15 @@ def _product(trade: Trade, underlyings: Underlyings, today: date) -> Product:
 
 def products_of(trades: Sequence[Trade], curves: CurveSet, extrapolate: bool = False) -> list[Product]:
     """The trades with their dates. Each strike is fixed as a level, so that it stays when curves move."""
+    return _with_levels(_book_of(trades, curves, extrapolate))
+
+
+def _with_levels(book: Book) -> list[Product]:
+    pairs = zip(book.options, book.strikes.tolist(), strict=True)
+    return [replace(product, strike=Strike("level", strike)) for product, strike in pairs]
+
+
+def _book_of(trades: Sequence[Trade], curves: CurveSet, extrapolate: bool) -> Book:
     if not trades:
         raise InputError("There is no trade to price. Give at least one.")
     underlyings, products = Underlyings(curves.today, curves.currency, curves.conventions), []
@@ -135,25 +144,23 @@ def products_of(trades: Sequence[Trade], curves: CurveSet, extrapolate: bool = F
                 "Shorten it, or pass --extrapolate for flat forwards."
             )
     book = Book(products, curves)
-    strikes = book.strikes.tolist()
-    for trade, strike, forward in zip(trades, strikes, book.forwards.tolist(), strict=True):
+    for trade, strike, forward in zip(trades, book.strikes.tolist(), book.forwards.tolist(), strict=True):
         if abs(strike - forward) > _FURTHEST_STRIKE:
             raise trade.error(
                 f"its strike is {percent(strike)} and its forward {percent(forward)}. Check its unit."
             )
-    return [replace(each, strike=Strike("level", k)) for each, k in zip(products, strikes, strict=True)]
+    return book
 
 
 def price(model: CalibratedModel, trades: Sequence[Trade], extrapolate: bool = False) -> list[Valuation]:
     """Value trades in a calibrated model."""
     with reproducible():
-        products = products_of(trades, model.curves, extrapolate)
-        book = Book(products, model.curves, model.local_weights)
-        appraisals = model.appraisals(products)
+        book = _book_of(trades, model.curves, extrapolate)
+        appraisals = model.appraisals(_with_levels(book))
     return [
         Valuation(
             trade=trade,
-            index=products[i].underlying.index,
+            index=book.options[i].underlying.index,
             strike_rate=float(book.strikes[i]),
             forward=float(book.forwards[i]),
             annuity=float(book.annuities[i]),

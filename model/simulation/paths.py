@@ -37,7 +37,7 @@ class PathState(NamedTuple):
     variances: Floats
 
 
-class Step(NamedTuple):
+class _Step(NamedTuple):
     """The noise in (X, I) of Brownian motion k is `means[k]` dW_k, plus an independent part `roots[k]` z."""
 
     length: float
@@ -67,7 +67,7 @@ def _quadrature(parameters: Parameters, start: float, end: float) -> tuple[Float
     return np.concatenate(nodes), np.concatenate(weights)
 
 
-def step_between(parameters: Parameters, start: float, end: float, is_symmetric: bool = False) -> Step:
+def _step(parameters: Parameters, start: float, end: float, is_symmetric: bool) -> _Step:
     speeds, length = parameters.of("lambda"), end - start
     left, weights = _quadrature(parameters, start, end)
     loads = parameters.diffusions(end - left)
@@ -81,7 +81,21 @@ def step_between(parameters: Parameters, start: float, end: float, is_symmetric:
     else:
         roots = _root(covariances.sum(axis=0), is_symmetric)
     decay, loadings = np.exp(-speeds * length), parameters.bond_loadings(np.array(length))
-    return Step(length, decay, loadings, covariances, means, roots)
+    return _Step(length, decay, loadings, covariances, means, roots)
+
+
+def risk_neutral_drifts(parameters: Parameters, times: Floats) -> Floats:
+    """Q_XI of the step to each time: how much more X drifts than under that time's forward measure."""
+    speeds, knots = parameters.of("lambda"), parameters.knots
+    panels = np.arange(0, times[-1], 2 / max(speeds.max(), 1.0))
+    edges = np.unique(np.concatenate([panels, times, knots[knots < times[-1]]]))
+    nodes = (edges[:-1, None] + np.outer(np.diff(edges), (1 + _NODES) / 2)).ravel()
+    steps, loads = np.searchsorted(times, nodes), parameters.diffusions(nodes)
+    left = times[steps] - nodes
+    on_integral = np.einsum("ui,uik->uk", parameters.bond_loadings(left), loads)
+    parts = np.exp(-speeds * left[:, None]) * np.einsum("uik,uk->ui", loads, on_integral)
+    parts *= np.outer(np.diff(edges), _WEIGHTS / 2).reshape(-1, 1)
+    return np.add.reduceat(parts, np.searchsorted(steps, np.arange(len(times))))
 
 
 def _variance_step(
@@ -119,9 +133,7 @@ class PathGenerator:
             if not self._description.has_variances:
                 count = min(count, 1)
             edges = np.linspace(start, end, count + 1).tolist()
-            self._steps.append(
-                [step_between(parameters, a, b, sampling == "sobol") for a, b in pairwise(edges)]
-            )
+            self._steps.append([_step(parameters, a, b, sampling == "sobol") for a, b in pairwise(edges)])
 
     def states(self, paths: int, rng: np.random.Generator) -> Iterator[PathState]:
         """The state of a batch of paths at each time."""
@@ -136,7 +148,7 @@ class PathGenerator:
                 state = self._advanced(state, step, next(draws))
             yield state
 
-    def _advanced(self, state: PathState, step: Step, normals: Floats) -> PathState:
+    def _advanced(self, state: PathState, step: _Step, normals: Floats) -> PathState:
         x, y, integral, v = state
         n = len(x)
         following = average = v

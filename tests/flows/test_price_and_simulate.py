@@ -1,4 +1,4 @@
-"""`price`, `simulate` and `load_model` on a stored calibration, and the examples of docs/pricing.md."""
+"""`price`, `simulate` and `load_model` on a stored calibration, and the examples of their pages."""
 
 import json
 import re
@@ -14,15 +14,16 @@ import pytest
 
 from flows import load_model, load_settings
 from model import Alert, CalibrationSettings
+from model.simulation import paths, sampling
 from storage.records import Provenance
 from tests.model.markets import paper_day, paper_fit
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "pricing.md").read_text()
+DOCS = Path(__file__).parents[2] / "docs"
 TRADES = "instrument,expiry,tenor,strike,notional\npayer,5Y,10Y,3.5%,1500000\nfloor,,5Y,-25bp,-2000.5\n"
 
 
-def examples(language):
-    return re.findall(rf"```{language}\n(.*?)```", MANUAL, re.S)
+def examples(language, page="pricing.md"):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.S)
 
 
 @pytest.fixture(autouse=True)
@@ -70,6 +71,11 @@ def test_a_trade_file_gives_the_same_in_any_dialect(hjmflow, tmp_path):
         ("1500000", "", "line 2: the notional '' is not an amount"),
         ("notional", "direction", "line 1: the column 'direction' is not known"),
         ("5Y,10Y", "30Y,40Y", "line 2: payer 30Yx40Y 3.5%: it runs to 2080"),
+        (
+            "notional\npayer,5Y,10Y,3.5%,1500000",
+            "exercise\npayer,5Y,10Y,3.5%,american",
+            "line 2: the exercise 'ame",
+        ),
         ("instrument,", "", "no trades are found"),
     ],
 )
@@ -78,6 +84,52 @@ def test_a_bad_trade_file_is_refused_with_its_line(hjmflow, tmp_path, old, new, 
     result = hjmflow("price", "trades.csv")
     assert (result.code, result.out) == (2, "")
     assert message in result.err
+
+
+def test_bermudans_and_swaps_are_the_same_from_a_file_and_typed(hjmflow, tmp_path):
+    (tmp_path / "book.csv").write_text(
+        "id,instrument,side,expiry,tenor,strike,Exercise,Exercise dates\n"
+        "B1,payer,,1Y,3Y,2%,Bermudan,\nB2,swaption,Receive,2008-03-03,6Y,2%,,28.02.2012; 02.01.2013\n"
+        "S1,swap,receive,,5Y,3%,,\nE1,payer,,1Y,3Y,2%,European,\nTotal,,,,,,,\n"
+    )
+    texts = ["Bermudan payer 1Yx3Y 2%", "receiver 2008-03-03x6Y 2% dates=2012-02-28,2013-01-02"]
+    texts += ["receiver swap 5Y 3%", "payer 1Yx3Y 2% exercise=european"]
+    first, second, swap, european = trades = hjmflow("price", "book.csv", "--no-risk", "--json").json[
+        "trades"
+    ]
+    assert [trade["price"] for trade in trades] == prices(hjmflow, *(f"--trade={text}" for text in texts))
+    assert first["exercises"][0]["european_price"] == pytest.approx(european["price"])
+    assert first["price"] - first["switch_value"] == pytest.approx(
+        first["dearest_european"]["european_price"]
+    )
+    assert [day["date"] for day in second["exercises"]] == ["2012-02-28", "2013-01-02"]
+    assert swap["price"] == pytest.approx(swap["annuity"] * (0.03 - swap["forward"]))
+    assert (swap["exercises"], swap["switch_value"], swap["caveat"]) == ([], None, None)
+
+
+def test_a_trade_that_no_quote_backs_says_so(hjmflow):
+    trades = ("--trade", "floor 2Yx3M ATM EONIA", "--trade", "payer 5Yx10Y", "--no-risk")
+    unbacked, quoted = hjmflow("price", *trades, "--json").json["trades"]
+    assert (unbacked["caveat"][:14], quoted["caveat"]) == ("No quote backs", None)
+    assert f"floor 2Yx3M ATM EONIA: {unbacked['caveat']}" in hjmflow("price", *trades).out
+
+
+@pytest.mark.slow
+def test_the_answer_fits_one_screen_and_the_details_are_behind_a_flag(hjmflow):
+    command = ("price", "--trade", "bermudan payer 1Yx9Y", "--notional", 1e6)
+    brief, whole = hjmflow(*command).out, hjmflow(*command, "--details").out
+    assert len(brief.splitlines()) < 30 < 150 < len(whole.splitlines())
+    assert brief.splitlines()[:5] == whole.splitlines()[:5]
+    assert all(words in brief for words in ("switch value", "2019-08-14", "largest vegas"))
+
+
+def test_simulate_checks_its_paths_and_fails_if_they_are_wrong(hjmflow, monkeypatch):
+    command = ("simulate", "--paths", 2000, "--dates", "2Y", "--indices", "EONIA", "--sampling", "antithetic")
+    result = hjmflow(*command, "--check", "--json")
+    assert (result.code, result.json["is_passed"], len(result.json["checks"])) == (0, True, 5 + 1 + 3)
+    monkeypatch.setattr(paths, "draw_normals", lambda *a: (0.8 * z for z in sampling.draw_normals(*a)))
+    result = hjmflow(*command, "--check")
+    assert (result.code, result.out.splitlines()[1][:6]) == (1, "FAILED")
 
 
 def test_a_rejected_day_is_used_only_by_its_id_and_with_a_warning(hjmflow, home_store, origin):
@@ -130,6 +182,17 @@ def test_the_stored_model_is_the_fitted_one():
 def test_the_manuals_examples_run(hjmflow, tmp_path, capsys):
     (tmp_path / "trades.csv").write_text(examples("csv")[0])
     commands = "".join(examples("sh")).splitlines()
-    assert [hjmflow(*shlex.split(command)[1:]).code for command in commands] == [0] * 4
+    assert [hjmflow(*shlex.split(command)[1:]).code for command in commands] == [0] * len(commands)
     exec(examples("python")[0], {})
-    assert len(capsys.readouterr().out.splitlines()) == 3
+    assert len(capsys.readouterr().out.splitlines()) == 4
+
+
+@pytest.mark.slow
+def test_the_examples_of_exports_run(hjmflow, configure, capsys):
+    commands = "".join(examples("sh", "exports.md")).splitlines()
+    assert [hjmflow(*shlex.split(command)[1:]).code for command in commands] == [0] * len(commands)
+    exec(examples("python", "exports.md")[0], {})
+    (quoted,) = (row for row in paper_fit().vol_errors if (row.expiry, row.tenor) == ("5Y", "10Y"))
+    assert float(capsys.readouterr().out) == pytest.approx(quoted.model_vol_bp)
+    configure(examples("toml", "exports.md")[0])
+    assert load_settings().targets["exposure"].format == "ore"

@@ -29,13 +29,13 @@ def entered_starts(swap: Underlying, days: Ints) -> Ints:
 def flow_amounts(book: Book) -> list[Floats]:
     """The a_j of each product, to its holder: the shifted floating flows, the shifts, the coupons."""
     floating, fixed, (interest, _, shift) = book.floating, book.fixed, book.period_terms
-    floating_cuts, fixed_cuts = (np.flatnonzero(np.diff(leg.owner)) + 1 for leg in (floating, fixed))
-    shifted = np.split(floating.discounts * (shift + interest), floating_cuts)
-    shifts = np.split(floating.discounts * shift, floating_cuts)
-    coupons = np.split(fixed.discounts * fixed.accruals, fixed_cuts)
+    shifted, shifts = floating.discounts * (shift + interest), floating.discounts * shift
+    coupons, swaps = fixed.discounts * fixed.accruals, np.arange(len(book.underlyings) + 1)
+    first_floating, first_fixed = floating.owner.searchsorted(swaps), fixed.owner.searchsorted(swaps)
     amounts = []
     for product, swap, strike in zip(book.options, book.underlying_of, book.strikes, strict=True):
-        to_payer = np.concatenate([shifted[swap], -shifts[swap], -strike * coupons[swap]])
+        own, own_fixed = slice(*first_floating[swap : swap + 2]), slice(*first_fixed[swap : swap + 2])
+        to_payer = np.concatenate([shifted[own], -shifts[own], -strike * coupons[own_fixed]])
         amounts.append(to_payer if product.is_call else -to_payer)
     return amounts
 

@@ -10,21 +10,20 @@ A pass backward gives the price. A pass forward carries the price of each node, 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from model.dynamics.covariance import covariances
 from model.pricing.bermudan.exercise import Exercises, Slopes, Solution
-from model.pricing.bermudan.quadrature import Smoothing, interpolation, positive_shares
+from model.pricing.bermudan.quadrature import gather, mean_of_best, read, spread
 from model.pricing.calibrated import CalibratedModel
-from model.simulation.paths import step_between
+from model.simulation.paths import risk_neutral_drifts
 from model.support.arrays import Floats
 
-_HALF_WIDTH = 6.5
-_ACROSS = np.linspace(-5, 5, 11)
-_SPACING = 0.6
+_HALF_WIDTH = 5.5
+_ACROSS = np.linspace(-4.5, 4.5, 11)
+_SPACING = 0.62
 """Of the rows, in deviations of the noise of the step before or after, whichever is less."""
 
 _LEAST_NOISE, _MOST_NOISE = 0.03, 0.4
@@ -47,7 +46,7 @@ class Terms(NamedTuple):
     def of(model: CalibratedModel, exercises: Exercises) -> "Terms":
         parameters, times = model.parameters, model.curves.years(exercises.swap.expiries)
         lengths, v = np.diff(times, prepend=0.0), exercises.loadings(model)
-        y = np.array([parameters.covariance(time) for time in times])
+        y = covariances(parameters.description, parameters.vector, times)[0]
         before = np.concatenate([0 * y[:1], y[:-1]])
         b, decays = parameters.bond_loadings(lengths), np.exp(-np.outer(lengths, parameters.of("lambda")))
         pulled = np.einsum("kij,kj->ki", before, b)
@@ -57,79 +56,63 @@ class Terms(NamedTuple):
         )
 
 
-def _axes(covariance: Floats, gradient: Floats) -> tuple[Floats, Floats]:
-    """The matrices that give X from z, and z from X. With one factor, or two that are one, z2 is idle."""
-    sizes, directions = np.linalg.eigh(covariance)
-    is_kept = sizes > 1e-12 * sizes[-1]
-    to_x, to_z = np.zeros((len(sizes), 2)), np.zeros((2, len(sizes)))
-    to_x[:, : is_kept.sum()] = directions[:, is_kept] * np.sqrt(sizes[is_kept])
-    to_z[: is_kept.sum()] = (directions[:, is_kept] / np.sqrt(sizes[is_kept])).T
-    first, second = gradient @ to_x
-    angle = np.arctan2(second, first)
-    turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
-    return to_x @ turn, turn.T @ to_z
+def _axes(covariances: Floats, gradients: Floats) -> tuple[Floats, Floats]:
+    """By date, the matrices that give X from z, and z from X. Where the factors are one, z2 is idle."""
+    sizes, directions = np.linalg.eigh(covariances)
+    roots = np.sqrt(np.where(sizes > 1e-12 * sizes[:, -1:], sizes, 0.0))[:, None]
+    to_two = np.eye(sizes.shape[1], 2)
+    to_x = (directions * roots) @ to_two
+    to_z = (np.divide(directions, roots, out=np.zeros_like(directions), where=roots > 0) @ to_two).mT
+    first, second = np.einsum("ki,kij->jk", gradients, to_x)
+    angles = np.arctan2(second, first)
+    turns = np.moveaxis([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]], -1, 0)
+    return to_x @ turns, turns.mT @ to_z
 
 
 def _root(noise: Floats) -> Floats:
-    first = max(noise[0, 0], _LEAST_NOISE**2) ** 0.5
-    slant = noise[1, 0] / first
-    return np.array([[first, 0.0], [slant, max(noise[1, 1] - slant**2, 0.0) ** 0.5]])
+    (along, _), (mixed, across) = noise.tolist()
+    first = max(along, _LEAST_NOISE**2) ** 0.5
+    return np.array([[first, 0.0], [mixed / first, max(across - (mixed / first) ** 2, 0.0) ** 0.5]])
 
 
-@dataclass(frozen=True, eq=False)
 class _Grid:
-    """The nodes of one date, and the noise of the step that leads to it."""
+    """The nodes of one date, with rows along z1. `root` is that of the step to it, in rows and columns."""
 
-    to_x: Floats
-    to_z: Floats
-    smoothing: Smoothing
+    def __init__(self, to_x: Floats, to_z: Floats, root: Floats, spacing: float) -> None:
+        half = int(np.ceil(_HALF_WIDTH / spacing))
+        self.to_x, self.along = to_x, np.arange(-half, half + 1.0) * spacing
+        cell = np.array([[spacing], [_ACROSS[1] - _ACROSS[0]]])
+        self.to_cells, self.root, self._centre = to_z / cell, root / cell, (half, len(_ACROSS) // 2)
+        self.shape = len(self.along), len(_ACROSS)
+        self.x = (self.along[:, None, None] * to_x[:, 0] + _ACROSS[:, None] * to_x[:, 1]).reshape(
+            -1, len(to_x)
+        )
 
-    @cached_property
-    def x(self) -> Floats:
-        """[node, factor], row after row."""
-        z = np.meshgrid(self.smoothing.along, self.smoothing.across, indexing="ij")
-        return np.stack(z, axis=-1).reshape(-1, 2) @ self.to_x.T
+    def places(self, x: Floats) -> Floats:
+        """The row and column of each point."""
+        return np.asarray(x @ self.to_cells.T + self._centre)
 
     def growth(self, loadings: Floats, convexities: Floats) -> tuple[Floats, Floats]:
         """exp(v.X - v.Y.v/2), as the product of [row, flow] and [column, flow]."""
-        along, across = (loadings @ self.to_x).T
-        by_row = np.exp(np.outer(self.smoothing.along, along) - convexities)
-        return by_row, np.exp(np.outer(self.smoothing.across, across))
-
-    def read(self, values: Floats, x: Floats, orders: tuple[int, int] = (0, 0)) -> Floats:
-        """The values at any points, or their derivative of these orders in z1 and z2."""
-        along, across = self.to_z @ x.T
-        rows = interpolation(self.smoothing.along, along, orders[0]) @ values
-        return np.asarray((rows * interpolation(self.smoothing.across, across, orders[1]).toarray()).sum(1))
-
-    def gather(self, masses: Floats, x: Floats) -> Floats:
-        """The transpose of `read`: masses at any points, moved onto the nodes."""
-        along, across = self.to_z @ x.T
-        rows = masses[:, None] * interpolation(self.smoothing.across, across).toarray()
-        return np.asarray(interpolation(self.smoothing.along, along).T @ rows)
+        along, across = self.to_x.T @ loadings.T
+        return np.exp(self.along[:, None] * along - convexities), np.exp(_ACROSS[:, None] * across)
 
 
 def _grids(terms: Terms, amounts: Floats) -> list[_Grid]:
-    gradients = np.einsum("kj,kji->ki", amounts, terms.loadings)
-    axes = list(map(_axes, terms.covariances, gradients))
-    roots = [_root(to_z @ noise @ to_z.T) for (_, to_z), noise in zip(axes, terms.noises, strict=True)]
-    grids = []
-    for k, (to_x, to_z) in enumerate(axes):
-        spacing = _SPACING * min(_MOST_NOISE, *(root[0, 0] for root in roots[k : k + 2]))
-        rows = int(np.ceil(_HALF_WIDTH / spacing))
-        grids.append(
-            _Grid(to_x, to_z, Smoothing(np.linspace(-rows, rows, 2 * rows + 1) * spacing, _ACROSS, roots[k]))
-        )
-    return grids
+    to_x, to_z = _axes(terms.covariances, np.einsum("kj,kji->ki", amounts, terms.loadings))
+    roots = list(map(_root, to_z @ terms.noises @ to_z.mT))
+    least_noises = (min(_MOST_NOISE, *(root[0, 0] for root in roots[k : k + 2])) for k in range(len(roots)))
+    return [_Grid(to_x[k], to_z[k], roots[k], _SPACING * noise) for k, noise in enumerate(least_noises)]
 
 
-class _Arrival(NamedTuple):
-    """A step of the pass forward. Its masses leave the nodes `x`, and some are exercised on the next grid."""
+class _Step(NamedTuple):
+    """What the pass backward found of the step to a date. The first three are by the node it leaves."""
 
     x: Floats
-    masses: Floats
-    means: Floats
-    exercised: Floats
+    bonds: Floats
+    places: Floats  # of the mean of X, on the date's grid
+    means: Floats  # of the date's value, on its grid
+    shares: Floats
 
 
 class GridSolution(Solution):
@@ -137,72 +120,58 @@ class GridSolution(Solution):
         self._model, self._exercises = model, exercises
         self._terms = terms = Terms.of(model, exercises)
         self._grids = _grids(terms, exercises.live_amounts)
-        self._shares: dict[int, Floats] = {}
-        self._smoothed: dict[int, Floats] = {}
+        self._steps: list[_Step] = []
         hold = np.zeros(len(self._grids[-1].x))
         for k, grid in reversed(list(enumerate(self._grids))):
             by_row, by_column = grid.growth(terms.loadings[k], terms.convexities[k])
-            exercise = (by_row * exercises.live_amounts[k]) @ by_column.T
-            hold = hold.reshape(exercise.shape)
-            gains = grid.smoothing.lines(exercise - hold)
-            self._shares[k] = positive_shares(gains)
-            self._smoothed[k] = grid.smoothing.mean(grid.smoothing.lines(hold) + self._shares[k] * gains)
-            _, bonds, means = self._step(k)
-            hold = bonds * grid.read(self._smoothed[k], means)
+            exercise = by_row @ (by_column * exercises.live_amounts[k]).T
+            means, shares = mean_of_best(exercise, hold.reshape(grid.shape), grid.root)
+            x = self._grids[k - 1].x if k else np.zeros_like(terms.bonds[:1])
+            bonds = np.exp(-terms.bond_convexities[k] - x @ terms.bonds[k])
+            places = grid.places(terms.decays[k] * x + terms.drifts[k])
+            hold = bonds * read(means, places, 0, 0)
+            self._steps.insert(0, _Step(x, bonds, places, means, shares))
         self.value, self.controls = float(hold[0]), np.zeros(len(self._grids))
 
-    def _step(self, k: int) -> tuple[Floats, Floats, Floats]:
-        """The nodes from which step k starts, the bond over it at each, and the mean of X at its end."""
-        terms = self._terms
-        x = self._grids[k - 1].x if k else np.zeros_like(terms.bonds[:1])
-        return (
-            x,
-            np.exp(-x @ terms.bonds[k] - terms.bond_convexities[k]),
-            terms.decays[k] * x + terms.drifts[k],
-        )
-
-    def _forward(self, risk_neutral_drifts: Floats | None = None) -> Iterator[_Arrival]:
-        """The masses are the prices of the nodes or, given those further drifts, their probabilities."""
-        masses = np.ones(1)
-        for k, grid in enumerate(self._grids):
-            x, bonds, means = self._step(k)
-            if risk_neutral_drifts is None:
-                masses = masses * bonds
-            else:
-                means = means + risk_neutral_drifts[k]
-            centres = grid.gather(masses, means)
-            yield _Arrival(x, masses, means, grid.smoothing.spread(centres, self._shares[k]))
-            masses = grid.smoothing.spread(centres, 1 - self._shares[k]).ravel()
+    def _forward(self, steps: list[_Step]) -> Iterator[tuple[Floats, Floats]]:
+        """For each step, the discounted masses on the nodes it leaves, and those exercised at its end."""
+        held = np.ones(1)
+        for grid, step in zip(self._grids, steps, strict=True):
+            masses = held.ravel() * step.bonds
+            exercised, held = spread(gather(masses, step.places, *grid.shape), step.shares, grid.root)
+            yield masses, exercised
 
     def probabilities(self) -> Floats:
-        parameters, times = self._model.parameters, self._model.curves.years(self._exercises.swap.expiries)
-        steps = (step_between(parameters, *span) for span in zip([0.0, *times], times, strict=False))
-        drifts = np.array([step.covariances.sum(axis=0)[:-1, -1] for step in steps])
-        return np.array([arrival.exercised.sum() for arrival in self._forward(drifts)])
+        """The same pass forward, with no discounting and with the risk-neutral drift."""
+        times = self._model.curves.years(self._exercises.swap.expiries)
+        drifts = risk_neutral_drifts(self._model.parameters, times)
+        steps = [
+            step._replace(bonds=np.ones(1), places=step.places + grid.to_cells @ drift)
+            for grid, step, drift in zip(self._grids, self._steps, drifts, strict=True)
+        ]
+        return np.array([exercised.sum() for _, exercised in self._forward(steps)])
 
     def slopes(self) -> Slopes:
         terms, exercises, value = self._terms, self._exercises, self.value
         by_amounts, slopes = np.zeros(len(exercises.amounts)), Terms(*map(np.zeros_like, terms))
-        for k, (grid, arrival) in enumerate(zip(self._grids, self._forward(), strict=True)):
+        for k, (masses, exercised) in enumerate(self._forward(self._steps)):
+            grid, step, amounts = self._grids[k], self._steps[k], exercises.live_amounts[k]
             by_row, by_column = grid.growth(terms.loadings[k], terms.convexities[k])
-            rows, columns = (
-                by_row * (arrival.exercised @ by_column),
-                by_column * (arrival.exercised.T @ by_row),
-            )
-            moments = np.column_stack([grid.smoothing.along @ rows, grid.smoothing.across @ columns])
+            rows, columns = by_row * (exercised @ by_column), by_column * (exercised.T @ by_row)
+            moments = np.column_stack([grid.along @ rows, _ACROSS @ columns])
             by_amounts += exercises.is_live[k] * rows.sum(axis=0)
-            slopes.loadings[k] = exercises.live_amounts[k][:, None] * (moments @ grid.to_x.T)
-            slopes.convexities[k] = -exercises.live_amounts[k] * rows.sum(axis=0)
+            slopes.loadings[k] = amounts[:, None] * (moments @ grid.to_x.T)
+            slopes.convexities[k] = -amounts * rows.sum(axis=0)
 
             values, d1, d2, d11, d12, d22 = (
-                arrival.masses * grid.read(self._smoothed[k], arrival.means, orders)
+                masses * read(step.means, step.places, *orders)
                 for orders in ((0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2))
             )
-            by_means = np.column_stack([d1, d2]) @ grid.to_z
+            by_means = np.column_stack([d1, d2]) @ grid.to_cells
             curvature = np.array([[d11.sum(), d12.sum()], [d12.sum(), d22.sum()]])
-            slopes.bonds[k], slopes.bond_convexities[k] = -values @ arrival.x, -values.sum()
-            slopes.decays[k], slopes.drifts[k] = (by_means * arrival.x).sum(axis=0), by_means.sum(axis=0)
-            slopes.noises[k] = grid.to_z.T @ curvature @ grid.to_z / 2
+            slopes.bonds[k], slopes.bond_convexities[k] = -values @ step.x, -values.sum()
+            slopes.decays[k], slopes.drifts[k] = (by_means * step.x).sum(axis=0), by_means.sum(axis=0)
+            slopes.noises[k] = grid.to_cells.T @ curvature @ grid.to_cells / 2
 
         def change(moved: CalibratedModel) -> float:
             parts = zip(slopes, Terms.of(moved, exercises), terms, strict=True)

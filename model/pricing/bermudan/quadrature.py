@@ -1,114 +1,172 @@
 """The mean of max(exercise, hold) one Gaussian step ahead, from values on an even grid in two dimensions.
 
-The step's noise is split in two. The first part carries all that moves z1, and runs along slanted *lines*
-that are sampled where they cross the grid's rows. The second moves z2 alone, and is smooth.
+Everything here is in units of the grid's rows and columns. The step's noise has a lower triangular `root`.
+Its first part carries all that moves the row, and runs along slanted *lines*, one through each node, which
+are sampled where they cross the rows. Its second part moves the column alone, and is smooth.
 
 The trapezoid rule is almost exact for a smooth function times a Gaussian. It stays so for an integral that
 starts at a root r between the samples, if sample i counts with the share 1/2 + Si(pi (i - r)) / pi, which is
 the part of its sinc function that lies beyond r. So the kink of the maximum costs no accuracy.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from math import ceil
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy.sparse import csr_array
 from scipy.special import sici
 
 from model.support.arrays import Floats, Ints
+from model.support.compiled import kernel
 
-_REACH = 5.5
+_REACH = 5.2
 """How many deviations of the noise a line spans, each way."""
 
-_STENCIL = np.arange(-2, 4)
-_LAGRANGE = np.linalg.inv(np.vander(_STENCIL, increasing=True))
-_LAGRANGE_DERIVATIVES = [polynomial.polyder(_LAGRANGE, order) for order in range(3)]
+_STENCIL, _BEHIND = 6, 2
+"""Interpolation is by a quintic through six nodes, of which two lie behind the point's own cell."""
+
+_LAGRANGE = np.linalg.inv(np.vander(np.arange(_STENCIL) - _BEHIND, increasing=True))
+_BASES = np.zeros((3, _STENCIL, _STENCIL))  # [order of the derivative, power, node]
+for _order in range(3):
+    _BASES[_order, : _STENCIL - _order] = polynomial.polyder(_LAGRANGE, _order)
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _WEIGHTS /= _WEIGHTS.sum()
+_SHARES_A_SAMPLE, _FURTHEST_SHARE = 256, 64
+_SHARES = 0.5 + sici(np.pi * np.arange(_FURTHEST_SHARE * _SHARES_A_SAMPLE + 1) / _SHARES_A_SAMPLE)[0] / np.pi
 
 
-def interpolation(axis: Floats, points: Floats, derivative: int = 0) -> Any:
-    """The sparse matrix from values on an even axis to their local quintic at points. It is flat outside."""
-    spacing = axis[1] - axis[0]
-    position = (np.clip(points, axis[0], axis[-1]) - axis[0]) / spacing
-    left = np.clip(position.astype(int), -_STENCIL[0], len(axis) - 1 - _STENCIL[-1])
-    basis = _LAGRANGE_DERIVATIVES[derivative] / spacing**derivative
-    weights = np.vander(position - left, len(basis), increasing=True) @ basis
-    columns, firsts = left[:, None] + _STENCIL, len(_STENCIL) * np.arange(len(points) + 1)
-    return csr_array((weights.ravel(), columns.ravel(), firsts), shape=(len(points), len(axis)))
+@kernel
+def _stencil(position: float, size: int, order: int, weights: Floats) -> int:
+    """Fill in the weights of the nodes around a position, and return the first. Outside, values are flat."""
+    position = min(max(position, 0.0), size - 1.0)
+    first = min(max(int(position) - _BEHIND, 0), size - _STENCIL)
+    for node in range(_STENCIL):
+        weight = 0.0
+        for power in range(_STENCIL - 1, -1, -1):
+            weight = weight * (position - first - _BEHIND) + _BASES[order, power, node]
+        weights[node] = weight
+    return first
 
 
-def positive_shares(samples: Floats) -> Floats:
-    """Each sample's share in an integral over where they are positive. Lines run down the first axis."""
-    lines = samples.reshape(len(samples), -1)
-    is_positive = lines > 0
-    before, line = np.nonzero(is_positive[:-1] != is_positive[1:])
-    outer_left, left, right, outer_right = (
-        lines[np.clip(before + offset, 0, len(lines) - 1), line] for offset in (-1, 0, 1, 2)
+@kernel
+def read(values: Floats, points: Floats, row_order: int, column_order: int) -> Floats:
+    """The values at points [point, 2], or their derivative of these orders."""
+    result, down, across = np.zeros(len(points)), np.empty(_STENCIL), np.empty(_STENCIL)
+    for p in range(len(points)):
+        row = _stencil(points[p, 0], values.shape[0], row_order, down)
+        column = _stencil(points[p, 1], values.shape[1], column_order, across)
+        total = 0.0
+        for i in range(_STENCIL):
+            for j in range(_STENCIL):
+                total += down[i] * across[j] * values[np.uint64(row + i), np.uint64(column + j)]
+        result[p] = total
+    return result
+
+
+@kernel
+def gather(masses: Floats, points: Floats, rows: int, columns: int) -> Floats:
+    """The transpose of `read`: masses at points, moved onto the nodes."""
+    result, down, across = np.zeros((rows, columns)), np.empty(_STENCIL), np.empty(_STENCIL)
+    for p in range(len(points)):
+        row, column = _stencil(points[p, 0], rows, 0, down), _stencil(points[p, 1], columns, 0, across)
+        for i in range(_STENCIL):
+            for j in range(_STENCIL):
+                result[np.uint64(row + i), np.uint64(column + j)] += masses[p] * down[i] * across[j]
+    return result
+
+
+@kernel
+def _sampling(root: Floats, columns: int) -> tuple[Floats, Ints, Floats, Floats]:
+    """Each sample's probability; its first column and weights, by the line's column; and the second part."""
+    most = ceil(_REACH * root[0, 0])
+    densities, firsts = np.empty(2 * most + 1), np.empty((2 * most + 1, columns), np.int64)
+    weights, blur, own = (
+        np.empty((2 * most + 1, columns, _STENCIL)),
+        np.zeros((columns, columns)),
+        np.empty(_STENCIL),
     )
-    secant, bend = left / (left - right), (outer_left - left - right + outer_right) / 2
-    roots = before + np.clip(secant + secant * (1 - secant) / 2 * bend / (right - left), 0, 1)
-    steps = 0.5 + sici(np.pi * (np.arange(len(lines)) - roots[:, None]))[0] / np.pi
-    shares = np.repeat(is_positive[0, :, None], len(lines), axis=1).astype(float)
-    np.add.at(shares, line, np.sign(right - left)[:, None] * steps)
-    return shares.T.reshape(samples.shape)
+    for sample in range(2 * most + 1):
+        normal = (sample - most) / root[0, 0]
+        densities[sample] = np.exp(-normal * normal / 2) / (np.sqrt(2 * np.pi) * root[0, 0])
+        for column in range(columns):
+            firsts[sample, column] = _stencil(
+                column + root[1, 0] * normal, columns, 0, weights[sample, column]
+            )
+    for column in range(columns):
+        for node in range(len(_NODES)):
+            first = _stencil(column + root[1, 1] * _NODES[node], columns, 0, own)
+            for j in range(_STENCIL):
+                blur[column, first + j] += _WEIGHTS[node] * own[j]
+    return densities, firsts, weights, blur
 
 
-@dataclass(frozen=True, eq=False)
-class Smoothing:
-    """The noise of one step, on the grid `along` by `across`. `root` is its lower triangular root in z."""
+@kernel
+def _share_beyond(distance: float) -> float:
+    place = abs(distance) * _SHARES_A_SAMPLE
+    share = 1.0
+    if place < len(_SHARES) - 1:
+        share = _SHARES[int(place)] + (place - int(place)) * (_SHARES[int(place) + 1] - _SHARES[int(place)])
+    return share if distance > 0 else 1 - share
 
-    along: Floats
-    across: Floats
-    root: Floats
 
-    @cached_property
-    def _offsets(self) -> Ints:
-        most = int(np.ceil(_REACH * self.root[0, 0] / (self.along[1] - self.along[0])))
-        return np.arange(-most, most + 1)
+@kernel
+def _fill_shares(gains: Floats, shares: Floats) -> None:
+    """Each sample's share in an integral over where the gains of its line are positive."""
+    last = len(gains) - 1
+    for i in range(last + 1):
+        shares[i] = 1.0 if gains[0] > 0 else 0.0
+    for before in range(last):
+        left, right = gains[before], gains[before + 1]
+        if (left > 0) != (right > 0):
+            secant = left / (left - right)
+            bend = (gains[max(before - 1, 0)] - left - right + gains[min(before + 2, last)]) / 2
+            root = before + min(max(secant + secant * (1 - secant) / 2 * bend / (right - left), 0.0), 1.0)
+            for i in range(last + 1):
+                shares[i] += _share_beyond(i - root) * (1.0 if right > 0 else -1.0)
 
-    @cached_property
-    def _normals(self) -> Floats:
-        """The first part of the noise at each sample of a line."""
-        return np.asarray(self._offsets * (self.along[1] - self.along[0]) / self.root[0, 0])
 
-    @cached_property
-    def _weights(self) -> Floats:
-        densities = np.exp(-(self._normals**2) / 2)
-        return np.asarray(densities / densities.sum())
+@kernel
+def mean_of_best(exercise: Floats, hold: Floats, root: Floats) -> tuple[Floats, Floats]:
+    """The mean for noise that is centred on each node, and the exercised share of [row, column, sample]."""
+    rows, columns = hold.shape
+    densities, firsts, weights, blur = _sampling(root, columns)
+    count = len(densities)
+    means, shares, gains = np.zeros((rows, columns)), np.empty((rows, columns, count)), np.empty(count)
+    for row in range(rows):
+        for column in range(columns):
+            total = 0.0
+            for sample in range(count):
+                on = np.uint64(min(max(row + sample - count // 2, 0), rows - 1))
+                exercised = held = 0.0
+                for j in range(_STENCIL):
+                    at = np.uint64(firsts[sample, column] + j)
+                    exercised += weights[sample, column, j] * exercise[on, at]
+                    held += weights[sample, column, j] * hold[on, at]
+                total += densities[sample] * held
+                gains[sample] = exercised - held
+            _fill_shares(gains, shares[row, column])
+            for sample in range(count):
+                total += densities[sample] * shares[row, column, sample] * gains[sample]
+            for other in range(columns):
+                means[row, other] += blur[other, column] * total
+    return means, shares
 
-    @cached_property
-    def _rows(self) -> Ints:
-        """[sample, row]: the row on which that sample lies, of a line that is centred on that row."""
-        rows: Ints = self._offsets[:, None] + np.arange(len(self.along))
-        return rows.clip(0, len(self.along) - 1)
 
-    def _shifted(self, shifts: Floats) -> Floats:
-        """For each shift, the matrix that reads a row that much further across."""
-        matrix = interpolation(self.across, (shifts[:, None] + self.across).ravel()).toarray()
-        return np.asarray(matrix.reshape(len(shifts), len(self.across), -1))
-
-    @cached_property
-    def _slants(self) -> Floats:
-        return self._shifted(self.root[1, 0] * self._normals)
-
-    @cached_property
-    def _blur(self) -> Floats:
-        """The mean over the second part of the noise."""
-        return np.tensordot(_WEIGHTS, self._shifted(self.root[1, 1] * _NODES), axes=1)
-
-    def lines(self, values: Floats) -> Floats:
-        """The samples of the line through each node, as [sample, row, column]."""
-        return values[self._rows] @ self._slants.mT
-
-    def mean(self, samples: Floats) -> Floats:
-        """The mean of what was sampled, for noise that is centred on each node."""
-        return np.tensordot(self._weights, samples, axes=1) @ self._blur.T
-
-    def spread(self, masses: Floats, shares: Floats) -> Floats:
-        """The transpose of `mean(shares * lines(values))`: where masses on the nodes are carried to."""
-        carried = (self._weights[:, None, None] * shares * (masses @ self._blur)) @ self._slants
-        nodes = self._rows[:, :, None] * len(self.across) + np.arange(len(self.across))
-        return np.bincount(nodes.ravel(), carried.ravel()).astype(float).reshape(masses.shape)
+@kernel
+def spread(masses: Floats, shares: Floats, root: Floats) -> tuple[Floats, Floats]:
+    """The transpose of `mean_of_best`: where the noise carries masses that are exercised, and held."""
+    rows, columns = masses.shape
+    densities, firsts, weights, blur = _sampling(root, columns)
+    exercised, held = np.zeros((rows, columns)), np.zeros((rows, columns))
+    for row in range(rows):
+        for column in range(columns):
+            mass = 0.0
+            for other in range(columns):
+                mass += blur[other, column] * masses[row, other]
+            for sample in range(len(densities)):
+                on = np.uint64(min(max(row + sample - len(densities) // 2, 0), rows - 1))
+                carried, share = mass * densities[sample], shares[row, column, sample]
+                for j in range(_STENCIL):
+                    at = np.uint64(firsts[sample, column] + j)
+                    exercised[on, at] += carried * share * weights[sample, column, j]
+                    held[on, at] += carried * (1 - share) * weights[sample, column, j]
+    return exercised, held

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from model import Trade, price
+from model import CalibratedModel, CalibrationSettings, InputError, Trade, build_curves, price
 from model.products.options import Product
-from tests.model.markets import PAPER, VARIANCES, flat_model, option
+from tests.model.markets import PAPER, VARIANCES, day_of, eur_curves, flat_model, option
 
 MODEL = flat_model(PAPER)
 
@@ -24,7 +24,7 @@ def test_a_quoted_floor_is_a_put():
 
     underlyings = Underlyings(MODEL.curves.today, "EUR", MODEL.curves.conventions)
     floor, cap = (option_of(underlyings, kind, "1Y", "5Y", "+1000bp") for kind in ("floor", "cap"))
-    assert MODEL.present_values([floor, cap]) == pytest.approx([0.1 * 4.7, 0], abs=0.02)
+    assert MODEL.premiums([floor, cap]) == pytest.approx([0.1 * 4.7, 0], abs=0.02)
     with pytest.raises(KeyError):
         option_of(underlyings, "collar", "1Y", "5Y")
 
@@ -37,8 +37,25 @@ def test_a_new_type_of_product_is_valued_beside_the_others():
 
     swaption = option(MODEL, "1Y", "5Y")
     products = [Gift(swaption.underlying, swaption.strike), swaption]
-    assert MODEL.present_values(products).tolist() == [7.0, MODEL.premiums([swaption])[0]]
-    assert np.isnan(MODEL.normal_vols(products)).tolist() == [True, False]
+    gift, european = MODEL.appraisals(products)
+    assert (gift.value, gift.normal_vol, european.value) == (7.0, None, MODEL.premiums([swaption])[0])
+    assert MODEL.revaluer(products[::-1])(MODEL).tolist() == [european.value, 7.0]
+
+
+def test_a_swap_is_a_payer_less_a_receiver():
+    terms = "2029-06-13", "7Y", "3%"
+    options = price(MODEL, [Trade(kind, "2029-06-11", *terms[1:]) for kind in ("payer", "receiver")])
+    payer, receiver = price(MODEL, [Trade(kind, *terms) for kind in ("payer_swap", "receiver_swap")])
+    assert payer.price == -receiver.price == pytest.approx(options[0].price - options[1].price, abs=1e-12)
+    assert payer.price < -0.02
+
+
+def test_a_swap_at_its_quoted_rate_is_worth_nothing_and_one_that_has_begun_is_refused():
+    curves = build_curves(day_of(eur_curves()), CalibrationSettings()).curves
+    model = CalibratedModel(curves, MODEL.parameters)
+    assert price(model, [Trade("payer_swap", "", "10Y", "2.4%")])[0].price == pytest.approx(0, abs=1e-12)
+    with pytest.raises(InputError, match="began on 2024-01-15"):
+        price(model, [Trade("payer_swap", "2024-01-15", "10Y")])
 
 
 def test_with_still_variances_the_frozen_heston_rates_have_the_gaussian_vols():

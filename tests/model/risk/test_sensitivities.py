@@ -1,6 +1,7 @@
 """Deltas and vegas, against moving one quote and calibrating the whole day again."""
 
 from dataclasses import replace
+from datetime import date
 from functools import cache
 
 import numpy as np
@@ -26,6 +27,10 @@ TRADES = [
     Trade("receiver", "2Y", "12Y", "2.5%", notional=-2e6),
     Trade("cap", "", "8Y", "2.8%", notional=1e6),
     Trade("floor", "", "2Y", "3%", notional=1e6),
+    Trade("floor", "2Y", "3M", "2%", "EURIBOR-3M", notional=1e7),
+    Trade("payer", "5Y", "1Y", "2.5%", notional=1e6),
+    Trade("receiver", "1Y", "9Y", "2.5%", notional=1e6, exercise="bermudan"),
+    Trade("receiver_swap", "1Y", "9Y", "2.5%", notional=1e6),
 ]
 
 
@@ -38,6 +43,16 @@ def quoted_day():
             *(vol(row.expiry, row.tenor, row.market_vol_bp / 1e4) for row in paper_fit().vol_errors),
         ]
     )
+
+
+def running_again(day, settings, past, is_hit, size=1e-4):
+    """The change in the prices for one `size`, from calibrating a tenth of it up and down."""
+    results = (
+        calibrate(changed(day, lambda q, d=d: q.value + d * is_hit(q)), settings, past)
+        for d in (size / 10, -size / 10)
+    )
+    up, down = (np.array([v.price for v in price(CalibratedModel.of(c, settings), TRADES)]) for c in results)
+    return 5 * (up - down)
 
 
 def assert_agree_with_running_again(day, settings, chosen, past=None):
@@ -54,27 +69,45 @@ def assert_agree_with_running_again(day, settings, chosen, past=None):
         def is_hit(q, key=key):
             return (q.instrument, q.start, q.tenor, q.strike) == key[:4] and q.index in (key[4], "")
 
-        results = (
-            calibrate(changed(day, lambda q, d=d: q.value + d * is_hit(q)), settings, past)
-            for d in (size / 4, -size / 4)
-        )
-        up, down = (
-            np.array([v.price for v in price(CalibratedModel.of(each, settings), TRADES)]) for each in results
-        )
-        expected = 2 * (up - down)
+        expected = running_again(day, settings, past, is_hit, size)
         assert row.changes == pytest.approx(expected, rel=0.01, abs=RERUN_NOISE)
     return risk
 
 
+def assert_vegas_add_up(day, settings):
+    risk = quote_sensitivities(calibrate(day, settings), settings, day, TRADES)
+    expected = running_again(day, settings, Past(), lambda q: q.quote == "normal_vol")
+    assert np.sum([row.changes for row in risk.vegas], axis=0) == pytest.approx(expected, rel=0.003, abs=1e-6)
+
+
 SWAP, OIS = ("swap", "", "10Y", "", "EURIBOR-6M"), ("ois", "", "5Y", "", "ESTR")
 ATM = ("swaption", "4Y", "6Y", "ATM", "EURIBOR-6M")
+LARGEST = ("swaption", "2Y", "1Y", "ATM", "EURIBOR-3M")
+"""The largest vol sets the limit on the overnight rate's, which binds on this day."""
 
 
 @pytest.mark.slow
 def test_with_an_exact_fit():
     settings = CalibrationSettings(exact_fit={"subset": "coterminal:10Y"}, starts=8)
-    risk = assert_agree_with_running_again(quoted_day(), settings, [SWAP, OIS, ATM])
+    risk = assert_agree_with_running_again(quoted_day(), settings, [SWAP, OIS, ATM, LARGEST])
     assert (len(risk.deltas), len(risk.vegas)) == (30, 144)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("subset", ["column:10Y", "coterminal:10Y", "row:5Y", "caps"])
+def test_under_an_exact_fit_the_vegas_add_up_to_raising_all_vols(subset):
+    caps = [vol("", f"{years}Y", 0.0075, instrument="cap") for years in (3, 5, 10)]
+    assert_vegas_add_up(
+        day_of([*quoted_day().quotes, *caps]), CalibrationSettings(exact_fit={"subset": subset}, starts=4)
+    )
+
+
+@pytest.mark.slow
+def test_with_piecewise_vols_on_an_anchored_day():
+    day = day_of([q for q in quoted_day().quotes if q.start in ("", "1Y", "2Y", "4Y", "7Y", "10Y")])
+    settings = CalibrationSettings(model="wg2t", starts=4)
+    past = Past(calibrate(changed(day, lambda q: 0.97 * q.value, date(2024, 6, 10)), settings))
+    assert_agree_with_running_again(day, settings, [SWAP, ATM], past)
 
 
 @pytest.mark.slow

@@ -4,17 +4,14 @@ import numpy as np
 import pytest
 
 from model import InputError, simulate
-from model.results import LocalWeight
 from model.simulation.paths import PathGenerator
 from tests.model.markets import PAPER, PLAIN, TEXTBOOK, TODAY, VARIANCES, flat_model, option
+from tests.model.products.models import PIECEWISE, WEIGHTS
 
-WEIGHTS = (
-    LocalWeight("EURIBOR-6M", date(2028, 1, 1), 1.2, None),
-    LocalWeight("EURIBOR-6M", date(2040, 1, 1), 9.0, 0.2),
-)
 MODELS = {
     "gaussian": (flat_model(PAPER), 100_000),
     "local": (flat_model(PAPER, local_weights=WEIGHTS), 100_000),
+    "piecewise": (flat_model(PIECEWISE), 50_000),
     "heston": (flat_model(PLAIN | {"eta1": 0.2} | VARIANCES), 10_000),
 }
 
@@ -116,9 +113,10 @@ def test_a_correlated_variance_drifts_under_the_annuity_measure():
     assert_mean(samples, model.premiums([receiver])[0])
 
 
-def test_a_gaussian_step_of_any_length_is_exact():
-    parameters = flat_model(PAPER).parameters
-    for times in ([30.0], np.linspace(0.5, 30, 60).tolist()):
+@pytest.mark.parametrize("values", [PAPER, PIECEWISE])
+def test_a_gaussian_step_of_any_length_is_exact(values):
+    parameters = flat_model(values).parameters
+    for times in ([30.0], np.linspace(0.7, 30, 20).tolist()):
         *_, state = PathGenerator(parameters, times).states(2, np.random.default_rng(0))
         assert state.y[:, :, 0] == pytest.approx(parameters.covariance(30.0), rel=1e-11)
 
