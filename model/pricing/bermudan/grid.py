@@ -65,7 +65,7 @@ def _axes(covariances: Floats, gradients: Floats) -> tuple[Floats, Floats]:
     to_z = (np.divide(directions, roots, out=np.zeros_like(directions), where=roots > 0) @ to_two).mT
     first, second = np.einsum("ki,kij->jk", gradients, to_x)
     angles = np.arctan2(second, first)
-    turns = np.moveaxis([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]], -1, 0)
+    turns = np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]]).transpose(2, 0, 1)
     return to_x @ turns, turns.mT @ to_z
 
 

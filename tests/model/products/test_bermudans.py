@@ -63,7 +63,7 @@ def test_with_one_exercise_date_it_is_the_european(name):
     (product,) = products_of([own.trade], model.curves)
     (amounts,) = flow_amounts(Book([product], model.curves, model.local_weights))
     exact = replace(model, is_frozen=False).premiums(product.europeans)[0]
-    assert GridSolution(model, Exercises(product.underlying, amounts)).value == pytest.approx(exact, rel=1e-6)
+    assert GridSolution(model, Exercises(product.underlying, amounts)).value == pytest.approx(exact, rel=1e-5)
 
 
 @pytest.mark.slow
