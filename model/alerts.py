@@ -25,6 +25,7 @@ CODES = (
     *("inverted_basis", "ready_curve", "shared_pillar", "unused_basis"),
     *("assumed_index", "odd_first_forward", "single_curve"),
     # The basket
+    "subset_thinned",
     *("missing_curve", "second_surface", "short_curve", "thin_basket", "undefined_lognormal"),
     *("unresolved_vol", "unused_pattern"),
     # The fit

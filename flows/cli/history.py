@@ -21,6 +21,7 @@ _COLUMNS = (
 _LAST_COLUMNS = ("rmse_with_outliers_bp", "atm_rmse_bp", "is_released", "state")
 """In CSV these follow the parameters, whose places are older."""
 _LABELS = ("calibration_id", "date", "currency", "model", "revision", "status")
+_ON_A_SCREEN = 20
 Values = dict[int, dict[str, float]]
 
 
@@ -42,6 +43,7 @@ def history(
     ] = None,
     revisions: Annotated[bool, Parameter(help="Also the revisions that were replaced.")] = False,
     demo: Annotated[bool, Parameter(help="The demo's days, even where real ones hide them.")] = False,
+    details: Annotated[bool, Parameter(help="Every day, and not only the last 20.")] = False,
     csv: Annotated[bool, Parameter(help="Print CSV.")] = False,
     json: Json = False,
 ) -> None:
@@ -57,6 +59,8 @@ def history(
             currency, model, first or date, last or date, revisions=which, demo=demo or None
         )
         records = [record for record in records if status in (None, record.status)]
+        is_brief = not (details or limit or first or last or date or csv or json)
+        total, limit = len(records), _ON_A_SCREEN if is_brief else limit
         records = records[-limit:] if limit else records
         parameters = store.values("parameters", records)
         quantities = store.values("key_quantities", records if parameter or csv or json else [])
@@ -87,6 +91,8 @@ def history(
         print_table(header, (_as_row(record, values[record.calibration_id], names) for record in records))
         if lines := [f"{r.calibration_id}, {r.label}, was {d}" for r in decisions for d in decisions[r]]:
             say("\n" + "\n".join(f"Calibration {line}" for line in lines))
+        if is_brief and total > len(records):
+            say(f"\nThe last {len(records)} of {total}. --details lists them all.")
 
 
 def _as_cells(record: Record, values: dict[str, float], names: list[str]) -> list[Any]:

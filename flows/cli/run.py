@@ -16,7 +16,19 @@ from flows.cli.display import (
     print_side_by_side,
 )
 from flows.cli.launch import as_parameters, check_places, finish, launch
-from flows.cli.options import NO_FIT_OPTIONS, Currency, Date, Files, First, FitOptions, Json, Last, Model, Set
+from flows.cli.options import (
+    NO_FIT_OPTIONS,
+    Currency,
+    Date,
+    Details,
+    Files,
+    First,
+    FitOptions,
+    Json,
+    Last,
+    Model,
+    Set,
+)
 from flows.cli.output import note, print_json, say
 from flows.runtime.summary import Outcome, Summary
 from flows.settings import Settings, load_settings
@@ -67,6 +79,7 @@ def demo(
         int, Parameter(help="Add this many generated days.", validator=validators.Number(gte=0, lte=5000))
     ] = 0,
     model: Model = None,
+    details: Details = False,
     json: Json = False,
 ) -> int:
     settings, _ = _inputs((), None, FitOptions(model=model))
@@ -79,8 +92,9 @@ def demo(
         last = calibrations[-1]
         say(f"{last.currency} {last.date}: {len(last.vol_errors)} swaptions of Moreni and Pallavicini\n")
         print_side_by_side(calibrations)
-        print_error_grid(last)
-        print_alerts(last.alerts)
+        if details:
+            print_error_grid(last)
+        print_alerts(alert for alert in last.alerts if details or alert.severity != "info")
         if generated := summary.outcomes[len(bundled) :]:
             say(f"\nSynthetic history: {_tally(generated)}")
         say(f"\nStored as a demo in {settings.home}. Next: `hjmflow history` and `hjmflow report`.")
@@ -95,6 +109,7 @@ def run(
     pairs: Set = None,
     force: Force = False,
     wait: Annotated[bool, Parameter(help="Wait for today's late files, as a scheduled run does.")] = False,
+    details: Details = False,
     json: Json = False,
 ) -> int:
     settings, parameters = _inputs(files, pairs, fit)
@@ -109,7 +124,7 @@ def run(
         if json:
             print_json(_json(calibration, outcome))
             continue
-        print_calibration(calibration)
+        print_calibration(calibration, details)
         done = "Stored" if outcome.is_new else "Nothing has changed: already stored"
         say(f"\n{done} as calibration {outcome.record.calibration_id}, revision {outcome.record.revision}.")
         if outcome is not summary.outcomes[-1]:

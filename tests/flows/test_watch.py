@@ -1,6 +1,7 @@
 """`verify`, `status` and `history` on the first release's database, lake and targets, with no server."""
 
 import re
+from datetime import timedelta
 
 import pandas as pd
 import pytest
@@ -109,3 +110,11 @@ def test_status_says_what_needs_a_person_and_what_needs_a_repair(hjmflow, config
 def test_a_day_with_warnings_fails_status_only_if_asked(hjmflow, home_store):
     home_store.save(calibration(alerts=(Alert("poor_fit", "warning", ""),)), origin())
     assert [hjmflow("status", "--date", MONDAY, *flag).code for flag in ([], ["--fail-on-warning"])] == [0, 3]
+
+
+def test_history_shows_one_screen_unless_more_is_asked_for(hjmflow, home_store):
+    for number in range(21):
+        home_store.save(calibration(MONDAY + timedelta(number)), origin())
+    brief = hjmflow("history").out
+    assert (str(MONDAY) in brief, "The last 20 of 21" in brief) == (False, True)
+    assert all(str(MONDAY) in hjmflow("history", flag).out for flag in ("--details", "--csv", "--json"))
