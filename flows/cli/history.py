@@ -12,6 +12,7 @@ from flows.settings import load_settings
 from model.errors import InputError, suggestion
 from storage.csv_text import csv_text
 from storage.records import Record
+from storage.sql.store import Store
 
 _COLUMNS = (
     *("date", "currency", "model", "calibration_id", "revision", "status"),
@@ -64,11 +65,7 @@ def history(
         records = records[-limit:] if limit else records
         parameters = store.values("parameters", records)
         quantities = store.values("key_quantities", records if parameter or csv or json else [])
-        days = {(record.day_key, record.is_demo) for record in records}
-        every = store.records(
-            currency, model, first or date, last or date, revisions="all", demo=demo or None
-        )
-        decisions = store.decisions(r for r in every if (r.day_key, r.is_demo) in days)
+        decisions = store.decisions(_with_earlier_revisions(store, records))
         if not records:
             note(f"No calibration in {store.name} matches. `hjmflow run` or `hjmflow demo` adds to it.")
 
@@ -93,6 +90,15 @@ def history(
             say("\n" + "\n".join(f"Calibration {line}" for line in lines))
         if is_brief and total > len(records):
             say(f"\nThe last {len(records)} of {total}. --details lists them all.")
+
+
+def _with_earlier_revisions(store: Store, records: list[Record]) -> list[Record]:
+    """A decision on a replaced revision still belongs to its day."""
+    if all(record.revision == 1 for record in records):
+        return records
+    days = {(record.day_key, record.is_demo) for record in records}
+    every = store.records(first=records[0].date, last=records[-1].date, revisions="all")
+    return list(dict.fromkeys([*(r for r in every if (r.day_key, r.is_demo) in days), *records]))
 
 
 def _as_cells(record: Record, values: dict[str, float], names: list[str]) -> list[Any]:
