@@ -78,15 +78,12 @@ def time_verify(folder, quotes, calibration):
         for url in targets.values():
             send(store, url)
     env = {name: value for name, value in os.environ.items() if not name.startswith("HJMFLOW_")}
-    for name, url in targets.items():
-        own = env | {"HJMFLOW_HOME": str(folder), f"HJMFLOW_TARGETS__{name}__URL": url}
-        started, before = time.perf_counter(), os.times()
-        subprocess.run([Path(sys.executable).with_name("hjmflow"), "verify"], env=own, cwd=folder, check=True)
-        seconds, busy = time.perf_counter() - started, sum(os.times()[2:4]) - sum(before[2:4])
-        print(
-            f"verify with a {name.lower()} target: {seconds:.0f} s, {busy:.0f} s of CPU (target: 60 s)",
-            flush=True,
-        )
+    env |= {f"HJMFLOW_TARGETS__{name}__URL": url for name, url in targets.items()}
+    command = [Path(sys.executable).with_name("hjmflow"), "verify"]
+    started, before = time.perf_counter(), os.times()
+    subprocess.run(command, env=env | {"HJMFLOW_HOME": str(folder)}, cwd=folder, check=True)
+    seconds, busy = time.perf_counter() - started, sum(os.times()[2:4]) - sum(before[2:4])
+    print(f"verify, with a database and a folder: {seconds:.0f} s, {busy:.0f} s of CPU (target: 60 s)")
 
 
 if __name__ == "__main__":

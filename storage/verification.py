@@ -1,6 +1,6 @@
 """Checking the lake, the database and the targets against each other. Nothing is changed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import isclose, sqrt
 from typing import Any
@@ -8,12 +8,14 @@ from typing import Any
 from model.alerts import listed
 from model.market.quotes import DayQuotes
 from model.support.grouping import grouped
+from storage.errors import StorageError
 from storage.lake import DamagedSnapshotError, Lake
-from storage.records import Record
+from storage.records import DayKey, Record
 from storage.sql.schema import PARTS
 from storage.sql.store import Store
 from storage.targets import Target, backlog
-from storage.targets.tables import parcels
+from storage.targets.publishing import Backlog
+from storage.targets.tables import Parcel, parcels
 
 _SNAPSHOTS_AT_ONCE = 100
 _QUOTE_FIELDS = {
@@ -85,24 +87,49 @@ def _departure(run: Record, day: DayQuotes, curve_rows: Sequence[Any], vol_rows:
     return None
 
 
-def verify_target(store: Store, name: str, target: Target) -> Iterator[Fault]:
-    """Which days a target holds, and every row of them."""
-    place, command, held = f"target {name}", f"hjmflow publish --to {name}", target.held()
-    work = backlog(store, held)
-    for records, problem in ((work.lose, "holds days that are not released"), (work.lacks, "is behind on")):
-        if records:
-            yield Fault(place, f"It {problem}: {listed([r.label for r in records], 5)}.", f"Run `{command}`.")
-    known = {record.day_key for record in (*work.has, *work.lacks, *work.lose)}
+def verify_targets(store: Store, targets: Mapping[str, Target]) -> Iterator[Fault]:
+    """Which days each target holds, and every row of them. One that cannot be read is a fault too."""
+    has: dict[str, dict[Record, str]] = {}
+    for name, target in targets.items():
+        try:
+            held = target.held()
+        except StorageError as error:
+            yield unreadable(name, error)
+            continue
+        work = backlog(store, held)
+        has[name] = work.has
+        yield from _wrong_days(name, set(held), work)
+    for some in parcels(store, {run: edition for runs in has.values() for run, edition in runs.items()}):
+        for name in list(has):
+            try:
+                yield from _wrong_rows(name, targets[name], [p for p in some if p.record in has[name]])
+            except StorageError as error:
+                yield unreadable(name, error)
+                del has[name]
+
+
+def unreadable(name: str, error: Exception) -> Fault:
+    return Fault(f"target {name}", str(error), "Verify again once it can be read.")
+
+
+def _wrong_days(name: str, held: set[DayKey], work: Backlog) -> Iterator[Fault]:
+    place, remedy = f"target {name}", f"Run `hjmflow publish --to {name}`."
+    if work.lose:
+        names = listed([run.label for run in work.lose], 5)
+        yield Fault(place, f"It holds days that are not released: {names}.", remedy)
+    if work.lacks:
+        yield Fault(place, f"It is behind on {listed([run.label for run in work.lacks], 5)}.", remedy)
+    known = {run.day_key for run in (*work.has, *work.lacks, *work.lose)}
     series = {(day.currency, day.model) for day in known}
-    if strangers := sorted(day for day in held.keys() - known if (day.currency, day.model) in series):
+    if strangers := sorted(day for day in held - known if (day.currency, day.model) in series):
         names = listed([f"{day.currency} {day.date} {day.model}" for day in strangers], 5)
         problem = f"It holds days that did not come from this database: {names}."
         yield Fault(place, problem, "Run those days here, or delete them there.")
-    for some in parcels(store, work.has):
-        for day, tables in target.differences(some).items():
-            if tables:
-                problem = (
-                    f"{day.currency} {day.date} {day.model} differs from the database in {listed(tables)}."
-                )
-                scope = f"--date {day.date} --currency {day.currency} --model {day.model}"
-                yield Fault(place, problem, f"Run `{command} {scope} --force`.")
+
+
+def _wrong_rows(name: str, target: Target, some: list[Parcel]) -> Iterator[Fault]:
+    for day, tables in target.differences(some).items():
+        if tables:
+            problem = f"{day.currency} {day.date} {day.model} differs from the database in {listed(tables)}."
+            scope = f"--date {day.date} --currency {day.currency} --model {day.model}"
+            yield Fault(f"target {name}", problem, f"Run `hjmflow publish --to {name} {scope} --force`.")

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import asdict
 from typing import Annotated
 
@@ -16,7 +16,7 @@ from flows.settings import Settings, load_settings
 from model.alerts import listed
 from model.errors import HjmflowError, InputError
 from storage.sql.store import Store
-from storage.verification import Fault, verify_runs, verify_target
+from storage.verification import Fault, unreadable, verify_runs, verify_targets
 
 _MOST_FAULTS = 40
 _FOR_A_PERSON = {"rejected", "waiting", "withdrawn", "warning", "outdated days", "days waiting"}
@@ -91,9 +91,11 @@ def verify(*, json: Json = False) -> int:
 
 
 def _target_faults(settings: Settings, store: Store) -> Iterator[Fault]:
-    for name, target in settings.targets.items():
-        try:
-            with closing(open_configured(target)) as opened:
-                yield from verify_target(store, name, opened)
-        except HjmflowError as error:
-            yield Fault(f"target {name}", str(error), "Verify again once it can be read.")
+    with ExitStack() as stack:
+        opened = {}
+        for name, target in settings.targets.items():
+            try:
+                opened[name] = stack.enter_context(closing(open_configured(target)))
+            except HjmflowError as error:
+                yield unreadable(name, error)
+        yield from verify_targets(store, opened)

@@ -1,6 +1,8 @@
 """The files that a published day has in a folder, in each format."""
 
-from collections.abc import Callable
+import hashlib
+import pickle
+from collections.abc import Callable, Mapping
 from datetime import date, datetime
 from typing import Any
 
@@ -34,20 +36,29 @@ def files_of(parcel: Parcel, file_format: str) -> dict[str, bytes]:
     return {f"{table}.{file_format}": encode(table, rows) for table, rows in parcel.rows.items()}
 
 
-def damaged(parcel: Parcel, file_format: str, read: Callable[[str], bytes | None]) -> list[str]:
-    """The files that are missing or changed. `read` gives a file by its name, or None."""
+def receipt(parcel: Parcel, files: Mapping[str, bytes]) -> bytes:
+    """A hash of the rows together with the files made of them, which spares `damaged` their decoding."""
+    return hashlib.sha256(pickle.dumps(parcel.rows, 5) + b"".join(files.values())).hexdigest().encode()
+
+
+def damaged(parcel: Parcel, file_format: str, read: Callable[[str], bytes | None], proof: bytes) -> list[str]:
+    """The files that are missing or changed. `read` gives a file by its name, and `proof` is the receipt."""
     if file_format in exports.EXPORT_FORMATS:
         return exports.damaged(read)
+    tables = {f"{table}.{file_format}": table for table in parcel.rows}
+    files = {name: read(name) or b"" for name in tables}
+    if receipt(parcel, files) == proof:
+        return []
     if file_format == "csv":
-        return [name for name, data in files_of(parcel, file_format).items() if read(name) != data]
-    files = {f"{table}.parquet": _as_arrow(table, rows) for table, rows in parcel.rows.items()}
-    return [name for name, expected in files.items() if not _holds(read(name), expected)]
+        return [name for name, data in files_of(parcel, file_format).items() if files[name] != data]
+    expected = {name: _as_arrow(table, parcel.rows[table]) for name, table in tables.items()}
+    return [name for name in tables if not _holds(files[name], expected[name])]
 
 
-def _holds(parquet: bytes | None, expected: Any) -> bool:
+def _holds(parquet: bytes, expected: Any) -> bool:
     """By its values, since its bytes depend on the version of Arrow."""
     try:
-        return bool(pq.ParquetFile(pa.BufferReader(parquet or b"")).read(use_threads=False).equals(expected))
+        return bool(pq.ParquetFile(pa.BufferReader(parquet)).read(use_threads=False).equals(expected))
     except (pa.ArrowException, OSError, ValueError):
         return False
 

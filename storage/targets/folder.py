@@ -21,7 +21,7 @@ from typing import Any
 from storage.errors import file_errors
 from storage.files import file_system, is_local, locked, write_local, write_whole
 from storage.records import DayKey
-from storage.targets.contents import damaged, files_of
+from storage.targets.contents import damaged, files_of, receipt
 from storage.targets.tables import Parcel
 
 _DAY = re.compile(r"[^/.]+/[^/]+/\d{4}-\d\d-\d\d")
@@ -96,7 +96,8 @@ class FolderTarget:
 
     def put(self, parcel: Parcel, is_due: Callable[[], bool], force: bool = False) -> bool:
         folder = _folder_of(parcel.record.day_key)
-        files = files_of(parcel, self._format) | dict.fromkeys(self._marks(parcel), b"")
+        files, (edition_file, marker) = files_of(parcel, self._format), self._marks(parcel)
+        files |= {edition_file: receipt(parcel, files), marker: b""}
         with file_errors(self._action):
             if is_local(self._system):
                 with locked(Path(self._root, ".lock")):
@@ -159,8 +160,10 @@ class FolderTarget:
         found = {}
         for parcel in parcels:
             read = partial(self._read, _folder_of(parcel.record.day_key))
-            lost_marks = [mark for mark in self._marks(parcel) if read(mark) is None]
-            found[parcel.record.day_key] = damaged(parcel, self._format, read) + lost_marks
+            marks = {name: read(name) for name in self._marks(parcel)}
+            proof, _ = marks.values()
+            lost = [name for name, data in marks.items() if data is None]
+            found[parcel.record.day_key] = damaged(parcel, self._format, read, proof or b"") + lost
         return found
 
     def _read(self, folder: str, name: str) -> bytes | None:

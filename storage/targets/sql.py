@@ -1,10 +1,11 @@
 """A downstream database, in which a day is replaced or removed in one transaction."""
 
 from collections.abc import Callable, Sequence
+from itertools import groupby
+from operator import itemgetter
 
 import sqlalchemy as sa
 
-from model.support.grouping import grouped
 from storage.records import DayKey
 from storage.sql.database import Database
 from storage.targets.tables import ADDED_COLUMNS, DAY_KEY, TABLES, Parcel, metadata
@@ -65,7 +66,7 @@ class SqlTarget:
             for name, table in TABLES.items():
                 query = table.select().where(table.c.business_date.in_({day.date for day in found}))
                 rows = connection.execute(query.order_by(*table.primary_key)).all()
-                by_day = grouped(map(tuple, rows), lambda row: row[: len(DAY_KEY)])
+                by_day = {day: list(some) for day, some in groupby(map(tuple, rows), itemgetter(0, 1, 2))}
                 for parcel in parcels:
                     if by_day.get(parcel.record.day_key, []) != parcel.rows[name]:
                         found[parcel.record.day_key].append(table.name)

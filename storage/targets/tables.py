@@ -38,7 +38,8 @@ metadata = sa.MetaData()
 
 def _sources(part: str) -> list[sa.ColumnElement[Any]]:
     """The store's columns that a part publishes. JSON goes as text, which every kind of target can hold."""
-    columns = [schema.metadata.tables[part].c[name] for name in (*_PARTS[part].split(), "calibration_id")]
+    names = (*_PARTS[part].split(), "calibration_id", "ordinal")
+    columns = [schema.metadata.tables[part].c[name] for name in names]
     return [sa.cast(c, sa.Text).label(c.name) if c.name.startswith("node_") else c for c in columns]
 
 
@@ -55,12 +56,10 @@ def _table(name: str, columns: Sequence[Any], last: sa.Column[Any]) -> sa.Table:
 
 
 _FIGURES = [schema.calibrations.c[name] for name in (*_SUMMARY, *_ADDED_FIGURES)]
-TABLES = {"calibrations": _table("calibrations", _FIGURES, sa.Column("edition", sa.Text))} | {
-    part: _table(
-        part, _sources(part), sa.Column("ordinal", sa.Integer, primary_key=True, autoincrement=False)
-    )
-    for part in _PARTS
-}
+TABLES = {"calibrations": _table("calibrations", _FIGURES, sa.Column("edition", sa.Text))}
+for _part in _PARTS:
+    _ordinal = sa.Column("ordinal", sa.Integer, primary_key=True, autoincrement=False)
+    TABLES[_part] = _table(_part, _sources(_part)[:-1], _ordinal)
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,8 +82,8 @@ def parcels(store: Store, editions: dict[Record, str]) -> Iterator[list[Parcel]]
 
 
 def _parcel(store: Store, record: Record, edition: str, parts: dict[str, dict[int, list[Any]]]) -> Parcel:
-    key = record.day_key
+    key = tuple(record.day_key)
     rows = {"calibrations": [(*key, *(getattr(record, column.name) for column in _FIGURES), edition)]}
     for part, found in parts.items():
-        rows[part] = [(*key, *row, ordinal) for ordinal, row in enumerate(found[record.calibration_id])]
+        rows[part] = [key + row for row in found[record.calibration_id]]
     return Parcel(record, edition, rows, partial(store.load, record.calibration_id))
