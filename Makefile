@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test unit lint bench constraints
+.PHONY: demo test unit oldest lint bench constraints
 
 demo: $(READY)
 	$(BIN)/hjmflow demo
@@ -12,6 +12,13 @@ test: $(READY)
 
 unit: $(READY)
 	$(BIN)/pytest -m "not slow"
+
+oldest: $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
+	$(BIN)/uv pip install --quiet --python build/oldest/bin/python --resolution lowest-direct \
+		-r pyproject.toml $(foreach extra,postgres dask s3 http sftp,--extra $(extra))
+	$(BIN)/uv pip install --quiet --compile-bytecode --python build/oldest/bin/python -e ".[dev]"
+	build/oldest/bin/pytest -W default
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from tests import tutorial
+
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[2]
@@ -46,19 +48,19 @@ def source(tmp_path):
 
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
-def test_the_demo_works_when_installed(uv, source, tmp_path, prefect_api, way):
+def test_the_tutorial_and_the_demo_work_when_installed(uv, source, tmp_path, prefect_api, way):
     venv, desk = tmp_path / "venv", tmp_path / "desk"
     if way == "wheel":
         call(uv, "build", "--wheel", "--out-dir", tmp_path, source)
     package = next(tmp_path.glob("*.whl")) if way == "wheel" else f"git+{source.as_uri()}"
     call(uv, "venv", "--python", sys.executable, venv)
     # No extras, so that this also shows the declared dependencies to be enough.
-    call(uv, "pip", "install", "--python", venv / "bin/python", "-c", ROOT / "constraints.txt", package)
+    pinned = ("--compile-bytecode", "-c", ROOT / "constraints.txt")
+    call(uv, "pip", "install", "--python", venv / "bin/python", *pinned, package)
     shutil.rmtree(source)
     desk.mkdir()
-    (desk / "model.py").write_text("raise RuntimeError('a stray file was imported')")
 
+    tutorial.follow(desk, venv / "bin")
+    (desk / "model.py").write_text("raise RuntimeError('a stray file was imported')")
     assert "WG2++" in call(venv / "bin/hjmflow", "demo", cwd=desk)
-    assert "Wrote" in call(venv / "bin/hjmflow", "init", cwd=desk)
-    (desk / "hjmflow.toml").write_text('[[sources]]\npath = "{date}.csv"\ncurrency = "EUR"')
     assert call(venv / "bin/hjmflow", "init", "--prefect", "--systemd", cwd=desk).count("Wrote") == 2
