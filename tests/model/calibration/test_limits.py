@@ -136,3 +136,12 @@ def test_the_limits_hold_in_the_paths_of_a_real_day(shared, day, target):
     assert result.rmse_bp <= target
     assert max(value for name, value in paths.items() if "overnight" in name) <= 1.05 * 2 * largest
     assert max(paths["basis_5Y_bp"], paths["basis_10Y_bp"], paths["basis_period_bp"] / 3) <= 10.5
+
+
+@pytest.mark.slow
+def test_an_exact_fit_that_widens_the_basis_beyond_its_limit_is_a_warning():
+    settings = CalibrationSettings(exact_fit={"subset": "column:10Y"}, dynamics={"max_basis_bp": 2.0})
+    result = calibrate(paper_day(), settings)
+    paths = simulated_dynamics(CalibratedModel.of(result, settings))
+    assert figures(result)["basis_5Y_bp"] == pytest.approx(paths["basis_5Y_bp"], rel=NOISE)
+    assert "local weights" in alerts_of(result)["limit_broken"]

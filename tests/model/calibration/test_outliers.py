@@ -81,10 +81,16 @@ def test_a_steep_short_end_that_no_model_reaches_is_not_blamed():
     assert found_in(prepare_market(day_of([*eur_curves(), *quotes]), CalibrationSettings())) == []
 
 
-def test_a_bad_corner_of_a_steep_market_frames_no_neighbour():
-    level = {(e, t): 0.008 * (1 - 2.2 * 0.45 ** (e + t / 2)) for e in YEARS for t in YEARS}
-    quotes = [vol(f"{e}Y", f"{t}Y", value * (1.5 if e == t == 1 else 1)) for (e, t), value in level.items()]
-    assert set(found_in(prepare_market(day_of([*eur_curves(), *quotes]), CalibrationSettings()))) <= {"1Yx1Y"}
+def test_a_bad_corner_that_hides_among_its_suggestions_frames_no_neighbour():
+    quotes = [vol(f"{e}Y", f"{t}Y", 0.0045 if t == 1 and e > 1 else 0.007) for e in YEARS for t in YEARS]
+    assert found_in(prepare_market(day_of([*eur_curves(), *quotes]), CalibrationSettings())) == []
+
+
+def test_on_a_rough_surface_it_takes_more_to_stand_out():
+    noise = np.exp(0.02 * np.random.default_rng(0).standard_normal(144))
+    rough = dict(zip(map(term, market().quotes), noise, strict=True))
+    assert blamed({"5Yx5Y": 1.12}) == ["5Yx5Y"]
+    assert blamed(rough | {"5Yx5Y": 1.12}) == []
 
 
 def test_quotes_outside_the_basket_are_witnesses_and_never_outliers():
@@ -115,6 +121,8 @@ def test_an_outlier_that_only_the_past_shows_is_refitted_and_still_counted():
     errors = np.array([row.error_bp for row in result.vol_errors])
     assert [row.label for row in result.vol_errors if row.is_outlier] == ["1Yx1Y swaption"]
     assert result.free_rmse_bp < 0.8
+    largest = next(row.value for row in result.key_quantities if row.name == "largest_atm_vol_bp")
+    assert largest == max(row.market_vol_bp for row in result.vol_errors[1:])
     assert result.rmse_bp == pytest.approx(np.mean(errors[1:132] ** 2) ** 0.5)
     assert result.rmse_with_outliers_bp == pytest.approx(np.mean(errors[:132] ** 2) ** 0.5)
     assert result.atm_rmse_bp == pytest.approx(np.mean(errors**2) ** 0.5)

@@ -124,6 +124,7 @@ def test_it_anchors_and_fits_exactly():
     first = calibrate(paper_day(), settings)
     second = calibrate(synthetic_history(paper_day(), 1)[0], settings, Past(first))
     assert second.is_anchored
+    assert first.values["h1_20Y"] == pytest.approx(first.values["h1_15Y"], rel=0.01)  # no quote says more
     assert "parameter_jump" not in {alert.code for alert in second.alerts}
     model = CalibratedModel.of(first, settings)
     assert model.premiums([option(model, "5Y", "5Y")]) == pytest.approx(0.0259, abs=1e-9)
