@@ -9,6 +9,7 @@ import sys
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from time import perf_counter
 
@@ -137,6 +138,15 @@ def three_models(day: DayQuotes) -> None:
     print(f"{day.date} RMSE (squared, as a percentage of g2's): {', '.join(cells)}")
 
 
+def whole_grid(day: DayQuotes) -> None:
+    settings = CalibrationSettings(model="wg2t")
+    result, (time,) = calibrate(day, settings), seconds(lambda: calibrate(day, settings), runs=3)
+    print(
+        f"{day.currency} {day.date}, all {sum(row.in_fit for row in result.vol_errors)} ATM swaptions: wg2t "
+        f"{result.rmse_bp:.2f} bp in {time:.2f} s, and the default wg2 {calibrate(day).atm_rmse_bp:.2f} bp"
+    )
+
+
 def published_parameters(day: DayQuotes) -> None:
     """The paper's own WG2++ parameters, on the paper's own day."""
     values = (0.0073, 0.0059, 0.1581, 4.7344, 0.0411, 0.8894, -0.8577, 1.316, 1.3327, 0.59)
@@ -171,6 +181,10 @@ def main(folder: str = str(ROOT.parent / "shared" / "data")) -> None:
     published_parameters(day)
     for each in (day, *others):
         three_models(each)
+    if others:
+        whole_grid(others[-1])
+        for year in (2021, 2022):
+            whole_grid(read_quotes([data / f"usd-sofr-{year}.csv"]).select(date(year, 6, 15), None))
 
 
 if __name__ == "__main__":
