@@ -35,7 +35,8 @@ class Curve:
     def _knots(self, values: Floats) -> tuple[Ints, Floats]:
         if self.kind == "forward":
             return self.nodes, values
-        return np.append(self.today.toordinal(), self.nodes), np.insert(values, 0, 0.0, axis=0)
+        knots = np.concatenate([[self.today.toordinal()], self.nodes])
+        return knots, np.concatenate([np.zeros_like(values[:1]), values])
 
     def _interpolate(self, values: Floats, days: Ints) -> Floats:
         """Each column of `values`, taken as node values, on `days`."""

@@ -208,18 +208,27 @@ def merged(leg: Leg, count: int, calendar: str, day_count: str, payment_lag: int
 
 
 @cache
-def _open_days(calendar: str) -> Ints:
-    """Every business day, from the first date allowed until well after the last."""
-    first, last = _to_ql(_FIRST), ql.Date(1, ql.December, _LAST.year)
-    holidays = [day.serialNumber() + _SERIAL_OFFSET for day in _calendar(calendar).holidayList(first, last)]
-    days = np.arange(_FIRST.toordinal(), _from_ql(last).toordinal())
-    is_weekday = (days - 1) % 7 < 5  # The first ordinal is a Monday.
-    return np.setdiff1d(days[is_weekday], holidays, assume_unique=True)
+def _open_days_in(calendar: str, decades: range) -> Ints:
+    """Every business day of these decades. The holidays of all 250 years would cost more than a bootstrap."""
+    if len(decades) > 1:
+        return np.concatenate([_open_days_in(calendar, range(each, each + 1)) for each in decades])
+    first, last = date(10 * decades.start, 1, 1), date(10 * decades.start + 9, 12, 31)
+    holidays = _calendar(calendar).holidayList(_to_ql(first), ql.Date(31, ql.December, last.year))
+    days = np.arange(first.toordinal(), last.toordinal() + 1)
+    is_open = (days - 1) % 7 < 5  # The first ordinal is a Monday.
+    is_open[[day.serialNumber() + _SERIAL_OFFSET - days[0] for day in holidays]] = False
+    return days[is_open]
+
+
+def _open_days(calendar: str, first: int, last: int) -> Ints:
+    """The business days from before one ordinal until at least a month after another."""
+    start, end = date.fromordinal(first).year, date.fromordinal(last + 31).year
+    return _open_days_in(calendar, range(start // 10, end // 10 + 1))
 
 
 def daily(leg: Leg, calendar: str, day_count: str) -> Leg:
     """A period for each business day of a leg, paid with the period that holds it."""
-    days = _open_days(calendar)
+    days = _open_days(calendar, leg.starts[0], leg.ends[-1])
     edges = np.union1d(days[(days > leg.starts[0]) & (days < leg.ends[-1])], [leg.starts[0], *leg.ends])
     payments = leg.payments[np.searchsorted(leg.ends, edges[1:])]
     return Leg(edges[:-1], edges[1:], payments, np.diff(edges) / _ACTUAL_DAYS[day_count])
@@ -229,7 +238,7 @@ def _leg(ordinals: list[int], calendar: str, day_count: str, payment_lag: int) -
     edges = np.array(ordinals)
     payments = edges[1:]
     if payment_lag:
-        days = _open_days(calendar)
+        days = _open_days(calendar, ordinals[0], ordinals[-1])
         payments = days[days.searchsorted(payments, side="right") + (payment_lag - 1)]
     if day_count in _ACTUAL_DAYS:
         accruals = (edges[1:] - edges[:-1]) / _ACTUAL_DAYS[day_count]
