@@ -14,12 +14,13 @@ from tests.servers import BIN, eventually, free_port, running
 PAGE = Path(__file__).parents[1] / "docs" / "tutorial.md"
 STEP = re.compile(r"^\$ (.*)\n((?:(?!\$ |```).*\n)*)", re.MULTILINE)
 CHATTER = ("Starting a temporary Prefect server", "Creating a database for Prefect")
+PARAMETERS = re.compile(r"^parameter .*?^--details[^\n]*", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"(?<![\w.-])-?\d[\d,]*\.\d+(?:e-?\d+)?")
-PASSING = re.compile(r"in [\d.]+ s|at \d{4}-\d\d-\d\d \d\d:\d\d UTC|http://\S+|\([\d.]+ MB\)|-{2,}")
+PASSING = re.compile(r"at \d{4}-\d\d-\d\d \d\d:\d\d UTC|http://\S+|\([\d.]+ MB\)|-{2,}")
 
 
 def output_of(command, folder, programs):
-    """Both streams, as a terminal shows them, with the folder's path as `~/desk`."""
+    """Both streams, as a terminal shows them, with the folder's path as `~/desk` and a run's table cut."""
     env = {name: value for name, value in os.environ.items() if not name.startswith("HJMFLOW_")}
     env |= {"PATH": f"{programs}{os.pathsep}{env['PATH']}", "PYTHONUNBUFFERED": "1"}
     log = folder.with_suffix(".log")
@@ -33,6 +34,9 @@ def output_of(command, folder, programs):
         done = subprocess.run(words, cwd=folder, env=env, text=True, **both)
         text = done.stdout
         assert done.returncode == (3 if ": rejected" in text else 0), text
+    if command.startswith("hjmflow run"):
+        text = PARAMETERS.sub("...", text)
+    text = re.sub(r"quotes, in [\d.]+ s", "quotes, in ... s", text)
     lines = text.replace(str(folder), "~/desk").splitlines(keepends=True)
     return "".join(line for line in lines if not line.startswith(CHATTER))
 
