@@ -116,10 +116,14 @@ def against_quantlib(rows: list[dict[str, str]]) -> None:
     jobs = (ours, 30), (lambda: price(model, [trade]), 30), (theirs, 1)
     rounds = [[cpu_seconds(*job) for job in jobs] for _ in range(8)]  # in turns, as the machine's load varies
     alone, whole, peer = np.median(rounds[1:], axis=0)
-    print(
-        f"A 1Y into 9Y payer: FdG2SwaptionEngine(100, 50, 50) takes {peer * 1e3:.0f} ms, "
-        f"and is {abs(theirs() / ours() - 1):.1e} from our price."
-    )
+    others = [replace(trade, instrument="receiver", strike="1.5%"), replace(trade, start="5Y", tenor="10Y")]
+    gaps = [
+        quantlib_bermudan(model, each, (100, 50, 50))() / price(model, [each])[0].price - 1
+        for each in (trade, *others)
+    ]
+    for each, gap in zip((trade, *others), gaps, strict=True):
+        print(f"FdG2SwaptionEngine(100, 50, 50) is {abs(gap):.1e} from our {each.label}.")
+    print(f"On the first it takes {peer * 1e3:.0f} ms of CPU. We take, for")
     for label, own in (("the price alone", alone), ("`price`, with its Europeans and probabilities", whole)):
         verdict = "met" if peer / own >= 50 else "MISSED"
         print(f"  {label:<48}{own * 1e3:>7.1f} ms{peer / own:>7.0f}x   50x {verdict}")

@@ -82,7 +82,7 @@ def parse_trade(text: str, conventions: Conventions, currency: str, notional: fl
         [],
     )
     for word in _DATES_WORD.sub("", text).split():
-        if (style := word.lower().removeprefix("exercise=")) in EXERCISE_STYLES:
+        if (style := word.lower().removeprefix("exercise=")) in EXERCISE_STYLES and "exercise" not in cells:
             cells["exercise"] = style
         elif word.lower() in ("swap", "swaption"):
             cells["side"] = word

@@ -16,7 +16,7 @@ from model.market.quotes import BP
 from model.pricing.gaussian import Pricer
 from model.support.arrays import Floats
 
-_POINT_STEP = 1e-4
+POINT_STEP = 1e-4
 _SHARE_OF_BP = 0.02
 
 
@@ -35,13 +35,11 @@ class Optimum:
         rows, jacobian = objective.exact(point[None])
         return rows[0], jacobian[0][:, self._is_moving]
 
-    def slopes(self, function: Callable[[Floats], Floats], size: int) -> Floats:
+    def slopes(self, function: Callable[[Floats], Floats], size: int, step: float = POINT_STEP) -> Floats:
         """The derivatives of a function of the point, which gives `size` values, as [value, move]."""
         (low, high), slopes = self.objective.space.box, []
         for axis in np.flatnonzero(self._is_moving).tolist():
-            above, below = np.clip(
-                self.point + np.outer([1, -1], _POINT_STEP * np.eye(len(low))[axis]), low, high
-            )
+            above, below = np.clip(self.point + np.outer([1, -1], step * np.eye(len(low))[axis]), low, high)
             slopes.append((function(above) - function(below)) / (above[axis] - below[axis]))
         return np.reshape(slopes, (len(slopes), size)).T
 

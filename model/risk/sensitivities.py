@@ -22,13 +22,15 @@ from model.pricing.book import Book
 from model.pricing.calibrated import CalibratedModel
 from model.products.trades import Trade, products_of
 from model.results import Calibration, CurveQuote
-from model.risk.optimum import Optimum
+from model.risk.optimum import POINT_STEP, Optimum
 from model.settings import CalibrationSettings
 from model.support.arrays import Floats
 from model.support.compiled import reproducible
 
 _SHARE_OF_BP = 0.02
 _WEIGHT_STEP = 1e-5
+_HESTON_POINT_STEP = 0.02
+"""A simulated variance jumps where its scheme changes branch, and a short step would magnify those jumps."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,8 +144,9 @@ class _Linearised:
         self.revalue = self.model.revaluer(products)
         if self.local:
             self.by_miss = self._by_miss(self.local)
+        step = _HESTON_POINT_STEP if self.model.parameters.is_heston else POINT_STEP
         self.by_move = self.optimum.slopes(
-            lambda point: self._prices(self._at(point), market.vols), len(trades)
+            lambda point: self._prices(self._at(point), market.vols), len(trades), step
         )
         if self.free:
             self.by_free_rmse = settings.anchoring.strength * self.by_move @ self.optimum.move_by_strength

@@ -23,22 +23,20 @@ def _exact(model: CalibratedModel) -> CalibratedModel:
     return replace(model, is_frozen=False)
 
 
-def _amounts(model: CalibratedModel, products: Sequence[Product]) -> list[Floats]:
-    return flow_amounts(Book(products, model.curves, model.local_weights))
-
-
-def _solve(model: CalibratedModel, product: Product, exact_europeans: Floats) -> Solution:
-    exercises = Exercises(product.underlying, _amounts(model, [product])[0])
+def _solve(model: CalibratedModel, product: Product, options: list[Option]) -> tuple[Solution, Floats]:
+    """The solution, and the exact prices of the Europeans, the first of which is on the whole swap."""
+    pricer = _exact(model).pricer(options)
+    europeans = pricer.premiums(model.parameters.vector)
+    exercises = Exercises(product.underlying, flow_amounts(pricer.book)[0])
     if model.parameters.factors <= 2 and not model.parameters.is_heston:
-        return GridSolution(model, exercises)
-    return RegressionSolution(model, exercises, exact_europeans)
+        return GridSolution(model, exercises), europeans
+    return RegressionSolution(model, exercises, europeans), europeans
 
 
 def appraisal(model: CalibratedModel, product: Product) -> Appraisal:
     options = product.europeans
-    exact = _exact(model).premiums(options)
+    solution, exact = _solve(model, product, options)
     europeans = model.premiums(options) if model.is_frozen else exact
-    solution = _solve(model, product, exact)
     switch_value = max(solution.value - exact[europeans.argmax()], 0.0)
     probabilities = np.clip(solution.probabilities(), 0, 1).tolist()
     exercises = tuple(
@@ -61,7 +59,7 @@ class Linearised:
         self._frozen_holdings: list[tuple[int, Option, float]] = []
         for owner, product in enumerate(products):
             options = product.europeans
-            solution = _solve(model, product, _exact(model).premiums(options))
+            solution, _ = _solve(model, product, options)
             self._slopes.append(solution.slopes())
             controls = zip(options, solution.controls.tolist(), strict=True)
             self._exact_holdings += [(owner, option, amount) for option, amount in controls if amount]
@@ -71,7 +69,8 @@ class Linearised:
                 self._frozen_holdings.append((owner, dearest, 1.0))
 
     def __call__(self, moved: CalibratedModel) -> Floats:
-        pairs = zip(self._slopes, _amounts(moved, self._products), strict=True)
+        book = Book(self._products, moved.curves, moved.local_weights)
+        pairs = zip(self._slopes, flow_amounts(book), strict=True)
         values = np.array([slopes.by_amounts @ amounts for slopes, amounts in pairs])
         if moved.parameters is not self._model.parameters or moved.local_weights != self._model.local_weights:
             values += [slopes.change_with_dynamics(moved) for slopes in self._slopes]
