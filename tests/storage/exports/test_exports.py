@@ -146,6 +146,7 @@ def test_both_engines_take_every_built_in_market(stored, tmp_path):
         assert pd.read_csv(output / "npv.csv")["NPV"][0] == pytest.approx(0, abs=50), market
 
 
+@pytest.mark.slow
 def test_the_refit_beats_dropping_eta_and_states_its_true_distances(stored, tmp_path):
     fitted, settings = paper_fit(), CalibrationSettings(starts=4)
     figures = written(stored(fitted, settings), "ore", tmp_path).distances
@@ -254,6 +255,7 @@ def test_a_folder_target_gets_each_day_and_loses_a_withdrawn_one(stored, home_st
     assert not folder.exists()
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_model_that_prices_with_no_database(stored, hjmflow, tmp_path, monkeypatch):
     stored(*invented("EUR"))
     trade = ("price", "--trade", "bermudan payer 1Yx3Y", "--no-risk", "--json")
@@ -266,6 +268,7 @@ def test_the_command_writes_a_model_that_prices_with_no_database(stored, hjmflow
     assert not (tmp_path / "elsewhere").exists()
 
 
+@pytest.mark.slow
 def test_an_export_replaces_an_earlier_one_but_not_somebodys_own_files(stored, hjmflow, tmp_path):
     stored(*invented("USD"))
     command = ("export", "--format", "ore", "--output")
