@@ -8,6 +8,7 @@ from typing import Any, Literal, Self, get_args
 
 import sqlalchemy as sa
 
+from model.alerts import Alert
 from model.errors import InputError
 from model.results import Calibration, Past
 from storage.records import Action, Decision, Provenance, Record, StoredCalibration
@@ -94,9 +95,8 @@ class Store:
             if earlier and not force and earlier[-1].was_made_from(*made_from):
                 return earlier[-1], False
             twins = [record for record in earlier if record.snapshot == origin.snapshot]
-            is_withdrawn = any(r.state == "withdrawn" for r in twins) and not any(
-                r.is_released for r in twins
-            )
+            states = {record.state for record in twins}
+            is_withdrawn = "withdrawn" in states and not any(record.is_released for record in twins)
             run = {name: getattr(calibration, name) for name in _FIGURES if name != "date"} | {
                 "business_date": day,
                 "revision": earlier[-1].revision + 1 if earlier else 1,
@@ -117,7 +117,8 @@ class Store:
                 "flow_run_id": origin.flow_run_id,
                 "created_at": datetime.now(UTC),
             }
-            key = connection.execute(calibrations.insert().returning(_RUNS.calibration_id), run).scalar_one()
+            inserted: Any = connection.execute(calibrations.insert(), run)
+            [key] = inserted.inserted_primary_key
             for name, part in PARTS.items():
                 if rows := part.rows(key, getattr(calibration, name)):
                     connection.execute(part.table.insert(), rows)
@@ -322,19 +323,16 @@ def _lasting_approval(
     if calibration.status != "rejected" or origin.needs_approval or not decided:
         return None
     last = decided[-1]
-    is_redone = last.anchor_id != origin.anchor_id
-    if not (
-        last.is_released
-        and is_redone
-        and last.was_made_from(origin.snapshot, origin.settings, last.anchor_id)
-    ):
+    is_same = last.was_made_from(origin.snapshot, origin.settings, last.anchor_id)
+    if not (last.is_released and is_same and last.anchor_id != origin.anchor_id):
         return None
-    overruled = {
-        a.code for a in _rows_of(connection, PARTS["alerts"], last.calibration_id) if a.severity == "error"
-    }
-    if any(alert.severity == "error" and alert.code not in overruled for alert in calibration.alerts):
+    overruled = _errors(_rows_of(connection, PARTS["alerts"], last.calibration_id))
+    if _errors(calibration.alerts) - overruled:
         return None
     approval: Decision = _rows_of(connection, DECISIONS, last.calibration_id)[-1]
-    return replace(
-        approval, reason=f"{approval.reason} (carried over from calibration {last.calibration_id})"
-    )
+    reason = f"{approval.reason} (carried over from calibration {last.calibration_id})"
+    return replace(approval, reason=reason)
+
+
+def _errors(alerts: Iterable[Alert]) -> set[str]:
+    return {alert.code for alert in alerts if alert.severity == "error"}

@@ -71,9 +71,7 @@ def publish(
         return list(editions(store, *key).values()) == ([edition] if edition else [])
 
     work = backlog(store, target.held(), day, currency, model)
-    done = [
-        record for record in work.lose if target.remove(record.day_key, partial(is_due, record.day_key, None))
-    ]
+    done = [run for run in work.lose if target.remove(run.day_key, partial(is_due, run.day_key, None))]
     refusals = []
     for some in parcels(store, work.lacks | work.has if force else work.lacks):
         for parcel in some:
