@@ -95,6 +95,11 @@ class Record:
         return "released" if self.is_released else "waiting"
 
     @property
+    def standing(self) -> str:
+        """Its status, unless a person has decided on it or has yet to."""
+        return self.status if self.state == "released" else self.state
+
+    @property
     def held_back(self) -> str:
         """For a run that is not released, a message that says so and gives the command that overrules it."""
         words = {"rejected": "was rejected", "waiting": "waits for approval", "withdrawn": "was withdrawn"}
