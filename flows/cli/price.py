@@ -54,7 +54,8 @@ def price(
         rows = [_trade_json(value, i, risk) | {"caveat": caveats[i]} for i, value in enumerate(values)]
         print_json(source.identity | {"trades": rows})
         return
-    say(f"{source.label}, calibration {source.identity['calibration_id']}, {source.identity['status']}\n")
+    standing = source.stored.record.standing if source.stored else source.identity["status"]
+    say(f"{source.label}, calibration {source.identity['calibration_id']}, {standing}\n")
     print_prices(values, risk, caveats, details)
     if not (stored or no_risk):
         say("\nA model file holds no quotes, so there are no deltas, vegas or notes on what backs a price.")

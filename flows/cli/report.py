@@ -13,7 +13,7 @@ from storage.errors import file_errors
 from storage.files import write_local
 from storage.sql.bulk import BulkStore
 from tasks.report.page import render_page
-from tasks.report.series import Scope, Series, select_series, standing
+from tasks.report.series import Scope, Series, select_series
 
 
 def report(
@@ -46,7 +46,7 @@ def report(
         return
     for each in series:
         span = f"the last of {days} days" if (days := len(each.days)) > 1 else "the only day"
-        say(f"{each.latest.label}: {standing(each.latest)}, {span}")
+        say(f"{each.latest.label}: {each.latest.standing}, {span}")
     say(f"Wrote {path} ({len(page) / 1e6:.1f} MB). Open it in a browser.")
 
 

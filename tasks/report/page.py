@@ -15,7 +15,7 @@ from storage.version import code_version
 from tasks.report.details import ALLOWANCE, chunks_of
 from tasks.report.history import backtest_of, history_of
 from tasks.report.packing import pack_json
-from tasks.report.series import Scope, Series, standing
+from tasks.report.series import Scope, Series
 
 _SCRIPTS = (
     "data",
@@ -46,7 +46,6 @@ def render_page(store: BulkStore, series: Sequence[Series], scope: Scope, allowa
         series=series,
         alerts=store.rows("alerts", [each.latest for each in series]),
         decisions=store.decisions([each.latest for each in series]),
-        standing=standing,
         scope=scope,
         now=datetime.datetime.now(datetime.UTC),
         version=code_version(),

@@ -61,11 +61,6 @@ class Series:
         return f"{self.latest.currency}-{self.latest.model}{'-demo' if self.latest.is_demo else ''}"
 
 
-def standing(run: Record) -> str:
-    """A run's status, unless a person has decided on it or has yet to."""
-    return run.status if run.state == "released" else run.state
-
-
 def select_series(store: Store, scope: Scope) -> list[Series]:
     """Real series first, and of those the ones that most need a look."""
     filters, demo = (scope.currency, scope.model, scope.first, scope.last), scope.is_demo or None
@@ -101,5 +96,5 @@ def _day_of(run: Record) -> tuple[object, ...]:
 
 def _rank(series: Series) -> tuple[bool, int, int, str, int, float, str]:
     run = series.latest
-    urgency, age = _URGENCY.index(standing(run)), -run.date.toordinal()
+    urgency, age = _URGENCY.index(run.standing), -run.date.toordinal()
     return run.is_demo, urgency, age, run.currency, -len(series.runs), run.rmse_bp, run.model
