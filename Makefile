@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PARALLEL := --numprocesses 2 --dist loadfile
 
 .PHONY: demo test unit oldest lint bench constraints
 
@@ -8,17 +9,17 @@ demo: $(READY)
 	$(BIN)/hjmflow demo
 
 test: $(READY)
-	$(BIN)/pytest
+	$(BIN)/pytest $(PARALLEL)
 
 unit: $(READY)
-	$(BIN)/pytest -m "not slow"
+	$(BIN)/pytest $(PARALLEL) -m "not slow"
 
 oldest: $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
 	$(BIN)/uv pip install --quiet --python build/oldest/bin/python --resolution lowest-direct \
 		-r pyproject.toml $(foreach extra,postgres dask s3 http sftp,--extra $(extra))
 	$(BIN)/uv pip install --quiet --compile-bytecode --python build/oldest/bin/python -e ".[dev]"
-	build/oldest/bin/pytest -W default
+	build/oldest/bin/pytest $(PARALLEL) -W default
 
 lint: $(READY)
 	$(BIN)/ruff check .

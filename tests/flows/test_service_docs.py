@@ -80,3 +80,19 @@ def test_every_command_and_setting_is_in_the_reference():
 def test_every_table_and_column_is_documented(page, metadata):
     names = {name for table in metadata.tables.values() for name in (table.name, *table.c.keys())}
     assert names - names_in(page) - {"ordinal", *tables.DAY_KEY} == set()
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_every_link_between_pages_leads_somewhere():
+    broken = []
+    for page in (DOCS.parent / "README.md", *DOCS.glob("*.md")):
+        for link in re.findall(r"\]\((?!http)([^)\s]+)\)", page.read_text()):
+            path, _, anchor = link.partition("#")
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors_of(target)):
+                broken.append(f"{page.name}: {link}")
+    assert broken == []
