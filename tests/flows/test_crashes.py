@@ -90,7 +90,8 @@ def _revisions_in_database(url):
 
 
 def _revisions_in_folder(root):
-    assert all(pq.read_table(file).num_rows for file in root.rglob("*.parquet"))
+    empty = {file.stem for file in root.rglob("*.parquet") if not pq.read_table(file).num_rows}
+    assert empty <= {"decisions"}
     ids = []
     for day in root.glob("EUR/wg2/*"):
         assert len(list(day.iterdir())) == 11

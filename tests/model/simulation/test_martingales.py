@@ -60,7 +60,8 @@ def test_wrong_paths_fail_the_tests_that_they_should():
 def test_the_normals_are_standard_and_the_stated_error_is_the_true_one(sampling):
     lengths = np.linspace(0.1, 1, 15)
     draws = np.array(list(draw_normals(sampling, lengths, (2, 102_400), np.random.default_rng(0))))
-    assert np.cov(draws.reshape(30, -1)) == pytest.approx(np.eye(30), abs=0.015)
+    variance_error = np.sqrt(2 / (51_200 if sampling == "antithetic" else 102_400))
+    assert np.cov(draws.reshape(30, -1)) == pytest.approx(np.eye(30), abs=3.5 * variance_error)
     payoffs = np.maximum(np.sqrt(lengths) @ draws[:, 0], 0).reshape(50, -1)[:, :-101]
     mean = Mean(sampling)
     mean.add(payoffs[:, :1024])

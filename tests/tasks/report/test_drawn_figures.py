@@ -73,7 +73,8 @@ def test_the_history_is_the_stored_one_without_the_rejected_day(read, week):
     [ten] = [row for row in moves if (row.rate, row.horizon) == ("10Y", "1D")]
     assert reader.table("#breaches")["10Y"][1:3] == [f"{ten.realised_vol_bp:.1f}", f"{ten.model_vol_bp:.1f}"]
     assert "too short" in reader.text("#verdict")
-    basis = reader.lines("#dynamics", 3)
+    drawn = [traces[0]["name"] for traces in reader.charts("#dynamics")]
+    basis = reader.lines("#dynamics", drawn.index("basis_5Y_bp"))
     quantities = [{row.name: row.value for row in result.key_quantities} for result in good]
     assert list(basis["basis_5Y_bp"].values()) == approx([each["basis_5Y_bp"] for each in quantities])
     assert set(basis["limit"].values()) == {10}
@@ -192,4 +193,7 @@ def test_a_heston_day_shows_its_cube(read, shared, tmp_path):
         and abs(offset := round(1e4 * (row.strike_rate - row.forward), 1)) <= 300
     }
     values = [float(row[0]) for row in list(reader.table("#estimates").values())[1:]]
-    assert values == approx([row.value for row in result.parameters + result.key_quantities], rel=1e-3)
+    assert values == [
+        approx(row.value, abs=HALF_A_HUNDREDTH) if row.name.endswith("_bp") else approx(row.value, rel=1e-3)
+        for row in result.parameters + result.key_quantities
+    ]
