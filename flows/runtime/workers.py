@@ -12,6 +12,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from model.calibration.fitting import FreeFit, fit_free
 from model.calibration.preparation import prepare_market
@@ -87,9 +88,16 @@ def open_workers(count: int, scheduler: str | None = None) -> Iterator[Workers |
         except BaseException:
             for process in set(multiprocessing.active_children()) - others:
                 process.terminate()
+            _close_pipes(pool)
             raise
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def _close_pipes(pool: Any) -> None:
+    """The pool keeps the workers' ends open too, so it would wait for ever on a message that was cut off."""
+    pool._call_queue._reader.close()
+    pool._result_queue._writer.close()
 
 
 def _follow_parent() -> None:

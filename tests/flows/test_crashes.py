@@ -6,6 +6,7 @@ import resource
 import signal
 import sqlite3
 import subprocess
+import sys
 from contextlib import closing
 
 import numpy as np
@@ -204,3 +205,22 @@ def test_a_read_only_home_can_be_read_and_gives_one_clear_message_to_a_run(home,
     )
     assert (run.returncode, history.returncode) == (1, 0)
     assert run.stderr.startswith(f"Error: Cannot write to {home}/lake: it is read-only")
+
+
+@pytest.mark.parametrize(
+    "work",
+    ["[(time.sleep, 600)] * 2 + [(len, bytes(2**20))] * 3", "[(bytes, 2**24)] * 500"],
+    ids=["while a day is sent", "while a fit comes back"],
+)
+def test_workers_that_are_stopped_in_the_middle_of_a_message_hold_nothing_up(work):
+    code = f"""if True:
+        import time
+        from flows.runtime.workers import open_workers
+        with open_workers(2) as workers:
+            workers.executor.submit(len, "").result()
+            for job in {work}:
+                workers.executor.submit(*job)
+            time.sleep(1.5)
+            raise SystemExit(7)"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr) == (7, "")

@@ -104,7 +104,10 @@ def test_init_writes_a_file_that_changes_nothing_and_whose_examples_load(hjmflow
         monkeypatch.setenv(name, "http://127.0.0.1/example")
     settings, defaults = load_settings(), CalibrationSettings()
     assert settings.currencies == ["EUR", "USD"]
-    assert (settings.calibration.gates, settings.schedule) == (defaults.gates, type(settings.schedule)())
+    assert settings.calibration.gates == defaults.gates.model_copy(
+        update={"severities": {"outliers": "info"}}
+    )
+    assert settings.schedule == type(settings.schedule)()
     assert hjmflow("init").code == 2
     assert file.read_text() == edited
 
