@@ -17,7 +17,7 @@ from storage.targets import Target, backlog
 from storage.targets.publishing import Backlog
 from storage.targets.tables import Parcel, parcels
 
-_SNAPSHOTS_AT_ONCE = 100
+_SNAPSHOTS_AT_ONCE = 25
 _QUOTE_FIELDS = {
     "curve_quotes": ("instrument", "start", "tenor", "quote", "value"),
     "vol_errors": ("instrument", "expiry", "tenor", "quote", "quoted_value", "error_bp", "in_fit"),

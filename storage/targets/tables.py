@@ -31,7 +31,7 @@ _PARTS = {
 ADDED_COLUMNS = (*_ADDED_FIGURES, "edition")
 """The columns of `calibrations` that a target of the first release lacks."""
 
-_RUNS_AT_ONCE = 50
+_RUNS_AT_ONCE = 10
 
 metadata = sa.MetaData()
 
@@ -73,7 +73,7 @@ class Parcel:
 
 
 def parcels(store: Store, editions: dict[Record, str]) -> Iterator[list[Parcel]]:
-    """The parcels of these runs, some dozens at a time."""
+    """The parcels of these runs, a few at a time."""
     records = list(editions)
     for start in range(0, len(records), _RUNS_AT_ONCE):
         some = records[start : start + _RUNS_AT_ONCE]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import chain
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -45,7 +46,7 @@ class Draft:
 
     def texts(self, *columns: str) -> Iterable[str]:
         """The distinct cells of these columns, in file order."""
-        return dict.fromkeys(text for name in columns for text in map(attrgetter(name), self.entries))
+        return dict.fromkeys(chain(*(map(attrgetter(name), self.entries) for name in columns)))
 
     def judge_ending(self, is_readable: Callable[[Entry], bool]) -> tuple[Entry, endings.Verdict]:
         """The entry in which the file ends, and whether it was cut off there."""

@@ -109,8 +109,8 @@ class _EntryReader:
         today, contract = self.filler.date(entry.date), self.filler.contract(entry)
         given_unit = self.filler.filled("unit", entry.unit)
         quoted = self._value(entry.value, given_unit, contract.quote)
-        bid = self._value(entry.bid, given_unit, contract.quote)
-        ask = self._value(entry.ask, given_unit, contract.quote)
+        bid = self._value(entry.bid, given_unit, contract.quote) if entry.bid else None
+        ask = self._value(entry.ask, given_unit, contract.quote) if entry.ask else None
         spread = None
         if quoted is None:
             assert bid and ask, "an entry with neither a value nor two sides is missing"

@@ -36,13 +36,13 @@ def unpivot(block: CellBlock, layout: Layout, tickers: TickerMap, atm: Grid | No
     headings = [layout.cells | value.cells | _unit_row(block, value) for value in layout.values]
     row_labels = _row_labels(grid, layout, rows, tickers)
     atm_vols = _atm_vols(block, layout, list(_row_labels(grid, layout, rows, tickers)), atm) if atm else []
-    entries = []
-    for place, (row, own) in enumerate(zip(rows.tolist(), row_labels, strict=True)):
-        line = int(grid.lines[row])
-        for value, heading in zip(layout.values, headings, strict=True):
+    sides = [[(side, grid.cells[rows, column]) for side, column in v.columns.items()] for v in layout.values]
+    entries, columns = [], list(zip(headings, sides, strict=True))
+    for place, (line, own) in enumerate(zip(grid.lines[rows].tolist(), row_labels, strict=True)):
+        for heading, texts_by_side in columns:
             cells = _merged(block, heading, own)
-            for side, column in value.columns.items():
-                cells[side] = grid.text(row, column)
+            for side, texts in texts_by_side:
+                cells[side] = texts[place]
             entries.append(Entry(line, **cells))
         if atm:
             cells = _merged(block, layout.cells | {"strike": "ATM"}, own)
@@ -140,14 +140,15 @@ def _row_labels(grid: Grid, layout: Layout, rows: Ints, tickers: TickerMap) -> I
     outer_roles = roles[:-1] if layout.is_matrix else []
     unit_columns = _period_unit_columns(grid, layout, rows)
     above: Cells = {}
-    for row, label_texts in zip(rows, grid.cells[:, list(layout.labels.values())][rows], strict=True):
-        own = dict(zip(layout.labels, label_texts.tolist(), strict=True))
+    texts = {role: grid.cells[rows, column].tolist() for role, column in layout.labels.items()}
+    for place, row in enumerate(rows.tolist()):
+        own = {role: column[place] for role, column in texts.items()}
         for role in outer_roles:
             if own[role]:
                 break
             if role != "start" or layout.has_expiries:  # An empty `start` means spot, and stays.
                 own[role] = above.get(role, "")
-        above = own.copy()
+        above = own.copy() if outer_roles else above
         for role, suffix in layout.suffixes.items():
             if role in own:
                 own[role] = _with_suffix(own[role], suffix)
