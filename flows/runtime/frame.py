@@ -123,8 +123,11 @@ def recorded_run(name: str, flags: Mapping[str, Any] | None = None) -> Iterator[
         raise RunFailedError(run.summary)
 
 
-def notify_of_crash(_flow: Any, flow_run: Any, state: State[Any]) -> None:
-    """A crashed run cannot speak for itself, so Prefect calls this from the process that watched it."""
+def notify_of_crash(flow: Any, flow_run: Any, state: State[Any]) -> None:
+    """A crashed run cannot speak for itself, so Prefect calls this from the process that watched it.
+
+    Older versions of Prefect pass the arguments by these names.
+    """
     notices = [Notice(f"run {flow_run.name}", "crashed", "error", state.message or "It crashed.")]
     with clean_errors():
         notify = load_settings().notify

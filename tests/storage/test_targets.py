@@ -3,6 +3,7 @@ import itertools
 import logging
 from contextlib import closing
 from datetime import timedelta
+from functools import partial
 
 import fsspec
 import pandas as pd
@@ -36,7 +37,7 @@ class Downstream:
             sql = f"SELECT {name} FROM hjmflow_{table} ORDER BY business_date, {name}"
             return [value for (value,) in query(self.url, sql)]
         system, root = fsspec.core.url_to_fs(self.url, **self.options)
-        read = getattr(pd, f"read_{self.format}")
+        read = partial(getattr(pd, f"read_{self.format}"), engine="pyarrow")  # It reads every digit.
         paths = [path for path in system.find(root) if path.endswith(f"/{table}.{self.format}")]
         return [value for path in paths for value in sorted(read(io.BytesIO(system.cat_file(path)))[name])]
 
