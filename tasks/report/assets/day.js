@@ -107,7 +107,7 @@ function drawBackbones({ run, backbones }) {
       y: ({ vol }) => vol,
       text: ({ years, vol }) => tip(`Factor ${place + 1} at ${years} years`, `${fixed(vol, 1)} bp`),
       colour: colourAt(place),
-      line: { width: 2 },
+      line: { width: 2, shape: run.parameters.has("beta0") ? "linear" : "hv" }, // Piecewise vols are steps.
     });
     plot(node, [line], {
       run,
