@@ -3,6 +3,7 @@
 The work is plain functions, so a worker needs hjmflow but no Prefect server, database or lake.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -80,7 +81,8 @@ def open_workers(count: int, scheduler: str | None = None) -> Iterator[Workers |
         yield None
     else:
         others = set(multiprocessing.active_children())
-        pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+        spawn = multiprocessing.get_context("spawn")
+        pool = ProcessPoolExecutor(count, spawn, _follow_parent, gc.get_threshold())
         try:
             for _ in range(count):  # Each starts a process, which imports while the files are read.
                 pool.submit(code_version)
@@ -100,14 +102,15 @@ def _close_pipes(pool: Any) -> None:
     pool._result_queue._writer.close()
 
 
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+def _follow_parent(*gc_threshold: int) -> None:
+    """Collect garbage as seldom as the parent, leave Ctrl-C to it, and end with it, even if it is killed."""
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
+    gc.set_threshold(*gc_threshold)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 

@@ -51,7 +51,7 @@ _SHARED_LENGTH = Period(12 * 30)
 """The swaps of one start are cut from one schedule of this length."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Leg:
     """The accrual periods of a swap leg."""
 

@@ -40,7 +40,7 @@ class Appraisal(NamedTuple):
     exercises: tuple[ExerciseDate, ...] = ()
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Product(ABC):
     """Something with a present value. With `is_call` it gains as rates rise, like a payer or a cap.
 

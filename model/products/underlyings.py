@@ -18,7 +18,7 @@ _Dates = tuple[Ints, dates.Leg, dates.Leg]
 _Dater = Callable[[IndexConvention, Term | None, Term], _Dates]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Underlying:
     """The swap of a swaption, or the strip of periods of a cap, whose two legs are then the same.
 
