@@ -1,7 +1,8 @@
 """The exceptions that hjmflow raises on purpose."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class HjmflowError(Exception):
@@ -10,6 +11,20 @@ class HjmflowError(Exception):
 
 class InputError(HjmflowError):
     """Bad quotes, settings or usage. Trying again cannot help, and the command line exits with 2."""
+
+
+@contextmanager
+def letting_signals_out() -> Iterator[None]:
+    """Numba wraps what a signal's handler raises in `SystemError`s, which would pass for a mere failure."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if cause is None or isinstance(cause, Exception):
+            raise
+        raise cause from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

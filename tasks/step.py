@@ -13,7 +13,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 from prefect.utilities.annotations import opaque
 
-from model.errors import HjmflowError
+from model.errors import HjmflowError, letting_signals_out
 from storage.errors import TimedOutError, UnavailableError
 from storage.lake import Lake
 from storage.secrets import redact
@@ -58,7 +58,8 @@ def tell(message: str, level: int = logging.INFO) -> None:
 def clean_errors() -> Iterator[None]:
     """Let only an `HjmflowError` out, with no secret in it and no cause behind it: Prefect stores both."""
     try:
-        yield
+        with letting_signals_out():
+            yield
     except HjmflowError as error:
         error.args = (redact(str(error)),)
         raise error from None

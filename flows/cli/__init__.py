@@ -13,7 +13,7 @@ from typing import Annotated, Any
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
-from model.errors import HjmflowError, InputError
+from model.errors import HjmflowError, InputError, letting_signals_out
 from storage.secrets import redact, remember_url
 
 _COMMANDS = {
@@ -91,7 +91,8 @@ def execute(arguments: Sequence[str]) -> int:
     log.propagate = False
     log.addHandler(handler)
     try:
-        code = app.meta(list(arguments), exit_on_error=False, print_error=False)
+        with letting_signals_out():
+            code = app.meta(list(arguments), exit_on_error=False, print_error=False)
         sys.stdout.flush()
         return code if isinstance(code, int) else 0
     except CycloptsError as error:

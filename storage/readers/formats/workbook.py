@@ -32,9 +32,10 @@ def read_workbook(name: str, data: bytes, sheet: str | None) -> list[Grid]:
     """The chosen sheet, or else all that are visible."""
     try:
         return list((_xlsx if data.startswith(b"PK") else _xls)(name, data, sheet))
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
     except BaseException as error:  # Damage raises anything, up to a Rust panic, which is no Exception.
+        is_signal = not isinstance(error, Exception) and type(error).__name__ != "PanicException"
+        if is_signal or isinstance(error, InputError):
+            raise
         reason = str(error)[:100] or type(error).__name__
         raise IncompleteFileError(
             f"{name}: it cannot be read as an xlsx or xls workbook ({reason}). "
