@@ -25,6 +25,10 @@ FIGURES = json.loads((contract.FROZEN / "figures.json").read_text())
 OTHER_PROCESSOR = 1e-5
 """On the processor that wrote them, the runs replay to the last digit."""
 
+HESTON, HESTON_PATHS = "9", 3e-4
+"""A Heston step has a nearly singular covariance, so the last bit can flip an eigenvector. That leaves the
+paths' law alone, but moves one path by up to 1e-4 from processor to processor, in that release too."""
+
 
 @pytest.fixture(autouse=True)
 def released_home(home):
@@ -59,7 +63,8 @@ def test_a_released_run_prices_and_simulates_as_it_did(hjmflow, calibration_id):
     released, current = FIGURES[calibration_id], contract.figures(hjmflow, calibration_id)
     assert current["prices"] == pytest.approx(released["prices"], rel=1e-9)
     assert current["deltas"] == pytest.approx(released["deltas"], rel=1e-3)
-    assert current["last_path"] == pytest.approx(released["last_path"], rel=1e-6)
+    tolerance = HESTON_PATHS if calibration_id == HESTON else 1e-6
+    assert current["last_path"] == pytest.approx(released["last_path"], rel=tolerance)
 
 
 def test_a_released_database_target_keeps_its_rows(home):

@@ -129,6 +129,14 @@ def test_the_variance_stays_positive_with_its_exact_moments():
     assert_mean((state.variances[0] - 1) ** 2, 2.0**2 * (1 - np.exp(-1.0)) / (2 * 0.5))
 
 
+def test_a_long_heston_step_at_a_steady_variance_has_the_hull_white_spread():
+    speed, h = 4.0, 0.01
+    values = {"lambda1": speed, "h1": h, "kappa1": 0.5, "nu1": 1e-4, "rhov1": -0.5}
+    generator = PathGenerator(flat_model(values).parameters, [1.0], steps_a_year=1)
+    (state,) = generator.states(40_000, np.random.default_rng(3))
+    assert_mean((state.x[0] - state.x[0].mean()) ** 2, h**2 * (1 - np.exp(-2 * speed)) / (2 * speed))
+
+
 def test_a_path_depends_on_the_seed_and_not_on_how_many_there_are():
     model, days = MODELS["gaussian"][0], [date(2026, 1, 5)]
     few, many, other = (
