@@ -18,7 +18,7 @@ oldest: $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/oldest
 	$(BIN)/uv pip install --quiet --python build/oldest/bin/python --resolution lowest-direct \
 		-r pyproject.toml $(foreach extra,postgres dask s3 http sftp,--extra $(extra))
-	$(BIN)/uv pip install --quiet --compile-bytecode --python build/oldest/bin/python -e ".[dev]"
+	$(BIN)/uv pip install --quiet --compile-bytecode --python build/oldest/bin/python -e ".[s3,dev]"
 	build/oldest/bin/pytest $(PARALLEL) -W default
 
 lint: $(READY)
