@@ -1,6 +1,7 @@
 """Where a backfill's independent work is done: in local processes, or on a Dask cluster.
 
 The work is plain functions, so a worker needs hjmflow but no Prefect server, database or lake.
+A fit comes back with hundreds of options, underlyings and legs, which would pickle more slowly with slots.
 """
 
 import gc

@@ -27,7 +27,7 @@ OTHER_PROCESSOR = 1e-5
 
 HESTON, HESTON_PATHS = "9", 3e-4
 """A Heston step has a nearly singular covariance, so the last bit can flip an eigenvector. That leaves the
-paths' law alone, but moves one path by up to 1e-4 from processor to processor, in that release too."""
+paths' law alone, but can move one path by about 1e-4 on another processor, in that release too."""
 
 
 @pytest.fixture(autouse=True)
