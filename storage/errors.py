@@ -4,7 +4,7 @@ import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from model.errors import HjmflowError, InputError
+from model.errors import HjmflowError, InputError, letting_signals_out
 from storage.secrets import redact
 from storage.timeouts import PATIENCE
 
@@ -35,7 +35,8 @@ def file_errors(action: str) -> Iterator[None]:
     """Turn whatever a file system raises into an error that starts `Cannot <action>`."""
     failed = f"Cannot {redact(action)}"
     try:
-        yield
+        with letting_signals_out():
+            yield
     except HjmflowError:
         raise
     except ImportError as error:

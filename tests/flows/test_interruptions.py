@@ -11,6 +11,7 @@ import flows.cli
 from model.errors import HjmflowError
 from model.pricing.vols import black_values
 from storage.readers.formats import workbook
+from storage.scenarios import write_scenarios
 from tasks.step import clean_errors
 from tests.commands import BUNDLED
 
@@ -46,6 +47,11 @@ def test_a_signal_in_a_kernel_stops_a_command(stopped_in_a_kernel, monkeypatch):
     monkeypatch.setattr("model.pipeline.build_curves", stopped_in_a_kernel)
     with pytest.raises(Stop):
         flows.cli.execute(["curves", str(BUNDLED)])
+
+
+def test_a_signal_while_scenarios_are_made_is_not_blamed_on_the_disk(stopped_in_a_kernel, tmp_path):
+    with pytest.raises(Stop):
+        write_scenarios(tmp_path / "scenarios.parquet", iter(stopped_in_a_kernel, None), None, {})
 
 
 def test_a_signal_while_a_workbook_is_read_is_not_blamed_on_the_file(monkeypatch):
